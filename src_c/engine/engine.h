@@ -1,0 +1,128 @@
+/* The engine, compiled once for each instruction set and layout. A file in variants/ sets
+ * VARIANT (the name of the entry point), WIDTH and BY_LANES, and includes this one. */
+#include "../call.h"
+
+#include "lane.h"
+#include "algebra.h"
+#include "arena.h"
+#include "system.h"
+#include "products.h"
+#include "diffuse.h"
+#include "covariance.h"
+#include "filter.h"
+#include "backward.h"
+#include "score.h"
+
+#if BY_LANES
+typedef char Reports;
+#define reports_allocate(...)
+#define run_reports(...)
+#else
+#include "report.h"
+#include "root_smoother.h"
+#include "smoother.h"
+#include "derivatives.h"
+#include "simulate.h"
+
+/* The tasks that report on every step, and so take one problem at a time. */
+typedef struct {
+    Report report;
+    Smoother smoother;
+    Derivatives derivatives;
+} Reports;
+
+static void reports_allocate(Reports *r, const Filter *f, Arena *arena, Arena *tape) {
+    if (f->call->task >= STSMC_FILTER)
+        report_allocate(&r->report, f, arena);
+    if (f->call->task == STSMC_SMOOTH)
+        smoother_allocate(&r->smoother, f, arena, tape);
+    if (f->call->task == STSMC_DERIVATIVES)
+        derivatives_allocate(&r->derivatives, f, arena);
+}
+
+static void run_reports(Reports *r, Filter *f, Backward *b) {
+    const int task = f->call->task;
+    if (task == STSMC_FILTER)
+        report_pass(f, &r->report, NULL, NULL);
+    if (task == STSMC_SMOOTH) {
+        report_pass(f, &r->report, b, &r->smoother);
+        smooth_pass(f, &r->report, b, &r->smoother);
+    }
+    if (task == STSMC_DERIVATIVES)
+        run_derivatives(f, &r->report, &r->derivatives);
+    if (task == STSMC_SIMULATE)
+        run_simulation(f, &r->report);
+    r->report.row += f->steps;
+}
+#endif
+
+typedef struct {
+    Filter filter;
+    Backward backward;
+    Score score;
+    Reports reports;
+} Engine;
+
+/* The workspace has three parts: zeroed once a call, zeroed for each problem, and never. */
+enum { LAYOUT, STATE, TAPE, PARTS };
+
+static void allocate(Engine *engine, const Call *call, Arena *parts) {
+    const stsmc_system *system = &call->system;
+    const int task = call->task;
+    Filter *f = &engine->filter;
+    memset(engine, 0, sizeof *engine);
+    f->call = call;
+    f->p = f->system.p = (int)system->series;
+    f->m = f->system.m = (int)system->states + (call->correlated ? f->p : 0);
+    f->system.k = (int)system->weights;
+    f->ld = padded(f->m);
+    /* Smoothing and watching need the diffuse columns that the prompt gains discard. */
+    const bool may_prompt = task <= STSMC_SCORE || (task == STSMC_FILTER && !system->watched);
+    f->prompt = may_prompt ? (int)system->prompt : 0;
+    f->d = (int)system->diffuse - f->prompt;
+    f->differentiating = task == STSMC_SCORE;
+    f->until_poll = 1 << 23;
+    system_allocate(&f->system, call, &parts[LAYOUT]);
+    filter_allocate(f, &parts[STATE]);
+    if (task == STSMC_SCORE || task == STSMC_SMOOTH)
+        backward_allocate(&engine->backward, f, &parts[STATE], &parts[TAPE]);
+    if (task == STSMC_SCORE)
+        score_allocate(&engine->score, f, &parts[STATE], &parts[TAPE]);
+    reports_allocate(&engine->reports, f, &parts[STATE], &parts[TAPE]);
+}
+
+int VARIANT(const Call *call, size_t *bytes) {
+    Engine engine;
+    Filter *f = &engine.filter;
+    Arena sizes[PARTS] = {{0}}, parts[PARTS] = {{0}};
+    allocate(&engine, call, sizes);
+    const double needed = ALIGNMENT + sizes[LAYOUT].used + sizes[STATE].used + sizes[TAPE].used;
+    if (needed > 1e15 || needed > (double)SIZE_MAX)
+        return STSMC_BAD_ARGUMENT;
+    if (bytes) {
+        *bytes = (size_t)needed;
+        return STSMC_OK;
+    }
+    if (!call->options.workspace || call->options.workspace_bytes < (size_t)needed)
+        return STSMC_SMALL_WORKSPACE;
+
+    char *base = call->options.workspace;
+    base += -(uintptr_t)base % ALIGNMENT;
+    for (int i = 0; i < PARTS; base += (size_t)sizes[i++].used)
+        parts[i].base = base;
+    allocate(&engine, call, parts);
+    memset(parts[LAYOUT].base, 0, (size_t)sizes[LAYOUT].used);
+    system_arrange(&f->system, call);
+
+    for (int64_t first = 0; first < call->data.problems && !f->interrupted; first += LANES) {
+        memset(parts[STATE].base, 0, (size_t)sizes[STATE].used);
+        filter_start(f, first);
+        if (call->task == STSMC_LOGLIK)
+            likelihood_pass(f, NULL, NULL);
+        if (call->task == STSMC_SCORE)
+            run_score(f, &engine.backward, &engine.score);
+        run_reports(&engine.reports, f, &engine.backward);
+        summarise(f);
+    }
+    return f->interrupted ? STSMC_INTERRUPTED : STSMC_OK;
+}

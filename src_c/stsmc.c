@@ -1,0 +1,119 @@
+/* The public functions: check a call, choose an engine for it, run it. */
+#include "call.h"
+#include "givens.h"
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+int stsmc_version(void) {
+    return STSMC_VERSION;
+}
+
+const char *stsmc_message(int status) {
+    static const char *const messages[] = {
+        "no fault",
+        "a size is out of range or an array is missing",
+        "a term has an index, a weight or a column out of range",
+        "this processor lacks the instruction set",
+        "the workspace is too small",
+        "the run was interrupted",
+        "an observation is infinite",
+        "a value is NaN, or a variance lies outside 1e-140 to 1e140",
+        "a covariance is not positive definite",
+        "an observation departs from a prediction that has no variance",
+        "the derivative is not available, because a diffuse observation has no noise"};
+    const int count = sizeof messages / sizeof *messages;
+    return 0 <= status && status < count ? messages[status] : "unknown status";
+}
+
+int stsmc_has_isa(int isa) {
+#if defined(__x86_64__)
+    if (isa == STSMC_AVX512)
+        return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+    if (isa == STSMC_AVX2)
+        return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#endif
+    return isa == STSMC_BASELINE || isa == STSMC_BEST_ISA;
+}
+
+static bool wants_lanes(const Call *call) {
+    if (call->task > STSMC_SCORE || call->options.square_root)
+        return false;
+    if (call->options.layout != STSMC_BEST_LAYOUT)
+        return call->options.layout == STSMC_LANES;
+    /* Past 32 states a full set of lanes no longer fits the first-level cache. */
+    return call->data.problems > 2 && call->system.states <= 32;
+}
+
+static Variant *choose(const Call *call) {
+    int isa = call->options.isa;
+    if (isa == STSMC_BEST_ISA)
+        for (isa = STSMC_AVX512; !stsmc_has_isa(isa); isa--)
+            continue;
+    if (!stsmc_has_isa(isa))
+        return NULL;
+    const bool lanes = wants_lanes(call);
+#if defined(__x86_64__)
+    /* Along rows, a vector wider than the state would hold only padding. */
+    const int64_t width = lanes ? STSMC_MAX_DIMENSION : call->system.states;
+    if (isa == STSMC_AVX512 && width > 4)
+        return lanes ? stsmc_avx512_lanes : stsmc_avx512_rows;
+    if (isa >= STSMC_AVX2 && width > 2)
+        return lanes ? stsmc_avx2_lanes : stsmc_avx2_rows;
+#endif
+    return lanes ? stsmc_baseline_lanes : stsmc_baseline_rows;
+}
+
+/* The diffuse columns decay geometrically, and x86 is a hundred times slower on subnormal
+ * numbers: flush those to zero for the length of the run. */
+static int run_flushed(Variant *variant, const Call *call) {
+#if defined(__x86_64__)
+    const unsigned int saved = _mm_getcsr();
+    _mm_setcsr(saved | _MM_FLUSH_ZERO_ON);
+    const int status = variant(call, NULL);
+    _mm_setcsr(saved);
+    return status;
+#else
+    return variant(call, NULL);
+#endif
+}
+
+int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data,
+                    const stsmc_options *options, size_t *bytes) {
+    Call call;
+    const int status = stsmc_check(&call, task, system, data, options);
+    if (status != STSMC_OK || !bytes)
+        return status != STSMC_OK ? status : STSMC_BAD_ARGUMENT;
+    Variant *variant = choose(&call);
+    return variant ? variant(&call, bytes) : STSMC_BAD_ISA;
+}
+
+static bool output_fits(const stsmc_output *o) {
+    return o->summary && !o->predicted == !o->predicted_cov &&
+           !o->filtered == !o->filtered_cov && !o->smoothed == !o->smoothed_cov &&
+           !o->shock == !o->shock_cov && !o->prediction == !o->variance &&
+           !o->d_prediction == !o->d_variance && !o->error == !o->error_variance &&
+           !o->final_state == !o->final_cov;
+}
+
+int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,
+              const stsmc_options *options, const stsmc_output *output) {
+    Call call;
+    const int status = stsmc_check(&call, task, system, data, options);
+    if (status != STSMC_OK)
+        return status;
+    if (output)
+        adopt(&call.output, sizeof call.output, output, output->size);
+    if (!output_fits(&call.output))
+        return STSMC_BAD_ARGUMENT;
+    Variant *variant = choose(&call);
+    return variant ? run_flushed(variant, &call) : STSMC_BAD_ISA;
+}
+
+int stsmc_triangularise(int64_t rows, int64_t cols, double *X) {
+    if (rows < 0 || cols < 0 || (rows && cols && !X))
+        return STSMC_BAD_ARGUMENT;
+    triangularise(rows, cols, cols, cols, X);
+    return STSMC_OK;
+}

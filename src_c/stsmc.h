@@ -1,0 +1,212 @@
+/* stsmc: Kalman filtering, smoothing and scores for the linear Gaussian model
+ *
+ *     y_t     = d_t + Z_t a_t + eps_t,    eps_t ~ N(0, H_t),   y_t has p cells
+ *     a_{t+1} = c_t + T_t a_t + eta_t,    eta_t ~ N(0, Q_t),   a_t has m states
+ *     a_1     = a1 + A delta + N(0, P1),  delta is diffuse with identity covariance
+ *
+ * The library allocates nothing, keeps no state and prints nothing, so any number of threads
+ * may call it at once, each with its own workspace and output. Arrays are row-major.
+ *
+ * Every structure that a caller fills starts with its own size, and zero is the default of
+ * every other field. Later versions only append fields, so old callers keep working. */
+#ifndef STSMC_HEADER
+#define STSMC_HEADER
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define STSMC_VERSION 1
+#define STSMC_MAX_DIMENSION 4096 /* the most states, series, weights or rows of a matrix */
+
+typedef enum {
+    STSMC_OK,
+    /* Faults of a call, returned by stsmc_run. */
+    STSMC_BAD_ARGUMENT,
+    STSMC_BAD_TERM,
+    STSMC_BAD_ISA,
+    STSMC_SMALL_WORKSPACE,
+    STSMC_INTERRUPTED,
+    /* Faults of one problem, reported with their time in its summary. */
+    STSMC_INFINITE_DATA,
+    STSMC_OUT_OF_RANGE, /* a NaN, or a variance outside 1e-140 to 1e140 */
+    STSMC_INDEFINITE,   /* a variance came out negative, or smaller than its rounding error */
+    STSMC_IMPOSSIBLE,   /* an observation departs from a prediction that has no variance */
+    STSMC_NO_DERIVATIVE /* a diffuse observation has no noise: give P1 some variance along A,
+                           which changes no result, or mark the directions as prompt */
+} stsmc_status;
+
+typedef enum {
+    STSMC_Z,  /* p x m */
+    STSMC_H,  /* p x p, symmetric */
+    STSMC_T,  /* m x m */
+    STSMC_Q,  /* m x m, symmetric */
+    STSMC_D,  /* p x 1 */
+    STSMC_C,  /* m x 1 */
+    STSMC_A1, /* m x 1 */
+    STSMC_P1, /* m x m, symmetric */
+    STSMC_A,  /* m x diffuse */
+    STSMC_W,  /* watched x m: the filter and smoother report on W_t a_t */
+    STSMC_G   /* shocks x m: the smoother reports on G_t r_t; G = Q gives eta_t */
+} stsmc_matrix;
+
+/* A system matrix is the sum of its terms, and zero if it has none. A term is a list of
+ * entries that may change with time, optionally times one of the problem's weights. A table
+ * of s steps is read at step (origin + t) mod s, so a periodic matrix is stored once a season.
+ *
+ * In a symmetric matrix the entry (i, j) also sets (j, i); of a dense one the lower triangle
+ * is read. Only in Q may `row` change with time, and only in Z, Q, W and G may `col`. */
+typedef struct {
+    int32_t matrix;      /* a stsmc_matrix */
+    int32_t weight;      /* k > 0 multiplies the term by the k-th weight; 0 by one */
+    const double *value; /* value_steps x count; NULL reads x[t][column + entry] of the data */
+    int64_t value_steps; /* 0 means 1 */
+    int64_t count;       /* entries a step; ignored if dense */
+    const int32_t *row;  /* index_steps x count; NULL for a dense term */
+    const int32_t *col;  /* index_steps x count */
+    int64_t index_steps; /* 0 means 1 */
+    int64_t column;
+} stsmc_term;
+
+typedef struct {
+    size_t size;      /* sizeof(stsmc_system) */
+    size_t term_size; /* sizeof(stsmc_term) */
+    const stsmc_term *terms;
+    int64_t n_terms;
+    int64_t series;  /* p */
+    int64_t states;  /* m */
+    int64_t diffuse; /* columns of A */
+    /* The first `prompt` columns of A are resolved as soon as they are seen (Koopman 1997).
+     * That is several times faster than carrying them along (de Jong 1991), but accurate only
+     * if they are seen clearly, as a trend and one whole seasonal are. No weighted entry of T
+     * may act on them. If the data leave one of the other columns unresolved, the
+     * log-likelihood is off by a constant. */
+    int64_t prompt;
+    int64_t weights;
+    int64_t watched; /* rows of W */
+    int64_t shocks;  /* rows of G */
+} stsmc_system;
+
+/* Problems share a system and differ in their weights and in their rows of the data. */
+typedef struct {
+    size_t size;           /* sizeof(stsmc_data) */
+    int64_t rows;          /* of y and x */
+    const double *y;       /* rows x p; NaN is a gap */
+    const double *x;       /* rows x columns */
+    int64_t columns;       /* of x */
+    int64_t problems;      /* 0 means 1 */
+    const int64_t *start;  /* [problems] first row; NULL means 0 */
+    const int64_t *length; /* [problems] NULL means all rows from the start */
+    const double *weights; /* problems x weights */
+    const double *centre;  /* problems x p, subtracted from y; may be NULL */
+    int64_t origin;        /* the step at which the terms' tables are entered */
+} stsmc_data;
+
+typedef enum {
+    STSMC_LOGLIK,      /* the summary alone, in memory that does not grow with n */
+    STSMC_SCORE,       /* adds the score, by one backward pass */
+    STSMC_FILTER,      /* adds predictions, filtered W a and the final state */
+    STSMC_SMOOTH,      /* adds to STSMC_FILTER the smoothed W a and disturbances */
+    STSMC_DERIVATIVES, /* the score and the derivatives of every prediction, by recursions
+                          that run beside the filter */
+    STSMC_SIMULATE     /* turns y, here rows x (m + p) standard normal draws, into a series
+                          (in `prediction`) and W a (in `predicted`), with delta = 0 */
+} stsmc_task;
+
+typedef enum {
+    STSMC_BEST_ISA,
+    STSMC_BASELINE, /* SSE2 on x86-64, NEON on ARM */
+    STSMC_AVX2,
+    STSMC_AVX512
+} stsmc_isa;
+
+/* With a given layout and instruction set, a problem's results do not depend on the others. */
+typedef enum {
+    STSMC_BEST_LAYOUT,
+    STSMC_LANES, /* one problem a SIMD lane; for the standard STSMC_LOGLIK and STSMC_SCORE */
+    STSMC_ROWS   /* one problem at a time, vectorised along the rows of P */
+} stsmc_layout;
+
+typedef struct {
+    size_t size; /* sizeof(stsmc_options) */
+    void *workspace;
+    size_t workspace_bytes;
+    int32_t square_root; /* nonzero carries a triangular factor of P by Givens rotations */
+    int32_t full_cov;    /* nonzero reports k x k covariances, zero their k diagonal entries */
+    int32_t isa;         /* a stsmc_isa */
+    int32_t layout;      /* a stsmc_layout */
+    int (*interrupt)(void *context); /* polled every few milliseconds; nonzero stops the run */
+    void *context;
+} stsmc_options;
+
+typedef struct {
+    /* A cell that resolves a diffuse direction adds -log(F_inf)/2, and any other
+     * -(log 2 pi + log F + v^2/F)/2. -infinity if STSMC_IMPOSSIBLE, NaN on other faults. */
+    double loglik;
+    double squares;      /* the sum of v^2/F */
+    double cancellation; /* the largest factor by which cancellation magnified rounding in F */
+    int64_t regular;     /* cells in that sum */
+    int64_t resolved;    /* cells that resolved a diffuse direction */
+    int64_t exact;       /* cells predicted without error, which add nothing */
+    int64_t status;      /* a stsmc_status */
+    int64_t time;        /* the failing step, counted from 0 */
+} stsmc_summary;
+
+/* Any pointer but `summary` may be NULL, though a mean and its covariance go together. N is
+ * the sum of the problems' lengths, and k the number of weights. What the data leave unknown
+ * has a NaN mean and an infinite variance. */
+typedef struct {
+    size_t size;            /* sizeof(stsmc_output) */
+    stsmc_summary *summary; /* [problems] */
+
+    double *score;       /* problems x k: d loglik / d weight */
+    double *d_squares;   /* problems x k: d squares / d weight */
+    double *information; /* problems x k x k. STSMC_SCORE gives the average of the observed
+                            and expected information if the weights are all in H, T, Q and P1.
+                            Otherwise it is the sum of dv dv'/F + dF dF'/(2 F^2). */
+
+    /* N x p: each cell's mean, less the centre, and variance given the cells before it. */
+    double *prediction, *variance;
+    double *d_prediction, *d_variance; /* N x p x k */
+
+    double *predicted, *predicted_cov; /* N x watched: W_t a_t given the steps before t */
+    double *filtered, *filtered_cov;   /* given the steps up to t */
+    double *smoothed, *smoothed_cov;   /* given all steps */
+
+    /* N x p: u_t and its variance. The smoothed eps_t is H_t u_t. */
+    double *error, *error_variance;
+    double *shock, *shock_cov; /* N x shocks: G_t r_t and its covariance G_t N_t G_t' */
+
+    /* problems x m and problems x m x m: a_{n+1} and P_{n+1}; NaN while anything is diffuse. */
+    double *final_state, *final_cov;
+} stsmc_output;
+
+/* STSMC_VERSION of the library that is linked. */
+int stsmc_version(void);
+
+/* A sentence for a stsmc_status. */
+const char *stsmc_message(int status);
+
+/* Nonzero if this build and this processor have the stsmc_isa. */
+int stsmc_has_isa(int isa);
+
+/* Sets *bytes to the workspace that stsmc_run needs. `options` may be NULL. */
+int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data,
+                    const stsmc_options *options, size_t *bytes);
+
+/* Does a stsmc_task. STSMC_OK means that every problem has its summary, which has a status of
+ * its own; the other outputs of a problem that failed are meaningless. */
+int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,
+              const stsmc_options *options, const stsmc_output *output);
+
+/* Replaces X (rows x cols) by the upper triangular U with U'U = X'X and a diagonal that is
+ * not negative, by Givens rotations of its rows. */
+int stsmc_triangularise(int64_t rows, int64_t cols, double *X);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

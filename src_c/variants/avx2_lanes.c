@@ -1,0 +1,5 @@
+#define VARIANT stsmc_avx2_lanes
+#define TARGET "avx2,fma"
+#define WIDTH 4
+#define BY_LANES 1
+#include "x86.h"

@@ -1,0 +1,5 @@
+#define VARIANT stsmc_avx512_rows
+#define TARGET "avx512f,avx512dq,fma"
+#define WIDTH 8
+#define BY_LANES 0
+#include "x86.h"

@@ -1,0 +1,154 @@
+# cython: language_level=3
+# The C interface, for `from stsmc.kernels cimport ...`. stsmc.h documents every name.
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef extern from "stsmc.h" nogil:
+    enum:
+        STSMC_VERSION
+        STSMC_MAX_DIMENSION
+
+    ctypedef enum stsmc_status:
+        STSMC_OK
+        STSMC_BAD_ARGUMENT
+        STSMC_BAD_TERM
+        STSMC_BAD_ISA
+        STSMC_SMALL_WORKSPACE
+        STSMC_INTERRUPTED
+        STSMC_INFINITE_DATA
+        STSMC_OUT_OF_RANGE
+        STSMC_INDEFINITE
+        STSMC_IMPOSSIBLE
+        STSMC_NO_DERIVATIVE
+
+    ctypedef enum stsmc_matrix:
+        STSMC_Z
+        STSMC_H
+        STSMC_T
+        STSMC_Q
+        STSMC_D
+        STSMC_C
+        STSMC_A1
+        STSMC_P1
+        STSMC_A
+        STSMC_W
+        STSMC_G
+
+    ctypedef enum stsmc_task:
+        STSMC_LOGLIK
+        STSMC_SCORE
+        STSMC_FILTER
+        STSMC_SMOOTH
+        STSMC_DERIVATIVES
+        STSMC_SIMULATE
+
+    ctypedef enum stsmc_isa:
+        STSMC_BEST_ISA
+        STSMC_BASELINE
+        STSMC_AVX2
+        STSMC_AVX512
+
+    ctypedef enum stsmc_layout:
+        STSMC_BEST_LAYOUT
+        STSMC_LANES
+        STSMC_ROWS
+
+    ctypedef struct stsmc_term:
+        int32_t matrix
+        int32_t weight
+        const double *value
+        int64_t value_steps
+        int64_t count
+        const int32_t *row
+        const int32_t *col
+        int64_t index_steps
+        int64_t column
+
+    ctypedef struct stsmc_system:
+        size_t size
+        size_t term_size
+        const stsmc_term *terms
+        int64_t n_terms
+        int64_t series
+        int64_t states
+        int64_t diffuse
+        int64_t prompt
+        int64_t weights
+        int64_t watched
+        int64_t shocks
+
+    ctypedef struct stsmc_data:
+        size_t size
+        int64_t rows
+        const double *y
+        const double *x
+        int64_t columns
+        int64_t problems
+        const int64_t *start
+        const int64_t *length
+        const double *weights
+        const double *centre
+        int64_t origin
+
+    ctypedef struct stsmc_options:
+        size_t size
+        void *workspace
+        size_t workspace_bytes
+        int32_t square_root
+        int32_t full_cov
+        int32_t isa
+        int32_t layout
+        int (*interrupt)(void *context) noexcept nogil
+        void *context
+
+    ctypedef struct stsmc_summary:
+        double loglik
+        double squares
+        double cancellation
+        int64_t regular
+        int64_t resolved
+        int64_t exact
+        int64_t status
+        int64_t time
+
+    ctypedef struct stsmc_output:
+        size_t size
+        stsmc_summary *summary
+        double *score
+        double *d_squares
+        double *information
+        double *prediction
+        double *variance
+        double *d_prediction
+        double *d_variance
+        double *predicted
+        double *predicted_cov
+        double *filtered
+        double *filtered_cov
+        double *smoothed
+        double *smoothed_cov
+        double *error
+        double *error_variance
+        double *shock
+        double *shock_cov
+        double *final_state
+        double *final_cov
+
+    int stsmc_version()
+    const char *stsmc_message(int status)
+    int stsmc_has_isa(int isa)
+    int stsmc_workspace(
+        int task,
+        const stsmc_system *system,
+        const stsmc_data *data,
+        const stsmc_options *options,
+        size_t *bytes,
+    )
+    int stsmc_run(
+        int task,
+        const stsmc_system *system,
+        const stsmc_data *data,
+        const stsmc_options *options,
+        const stsmc_output *output,
+    )
+    int stsmc_triangularise(int64_t rows, int64_t cols, double *X)

@@ -1,0 +1,67 @@
+from collections.abc import Iterable, Sequence
+from threading import Event
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike, NDArray
+
+MAX_DIMENSION: int
+
+class Status:
+    OK: int
+    INFINITE_DATA: int
+    OUT_OF_RANGE: int
+    INDEFINITE: int
+    IMPOSSIBLE: int
+    NO_DERIVATIVE: int
+
+class FilterError(ValueError):
+    status: int
+    time: int
+    def __init__(self, status: int, time: int, method: str = "standard") -> None: ...
+
+class Term(NamedTuple):
+    matrix: str
+    value: Any = None
+    row: Any = None
+    col: Any = None
+    weight: int | None = None
+    column: int = 0
+
+class System:
+    def __init__(
+        self,
+        terms: Iterable[Term],
+        *,
+        states: int,
+        series: int = 1,
+        diffuse: int = 0,
+        prompt: int = 0,
+        weights: int = 0,
+        watched: int = 0,
+        shocks: int = 0,
+    ) -> None: ...
+
+def run(
+    task: str,
+    system: System,
+    y: NDArray[Any],
+    weights: NDArray[Any] | None = None,
+    *,
+    outputs: Sequence[str] | None = None,
+    x: NDArray[Any] | None = None,
+    start: ArrayLike | None = None,
+    length: ArrayLike | None = None,
+    centre: NDArray[Any] | None = None,
+    origin: int = 0,
+    method: str = "standard",
+    layout: str | None = None,
+    full_cov: bool = False,
+    check: bool = True,
+) -> dict[str, NDArray[Any]]: ...
+def triangularise(matrix: ArrayLike) -> NDArray[Any]: ...
+def instruction_sets() -> tuple[str, ...]: ...
+def instruction_set() -> str: ...
+def set_instruction_set(name: str | None) -> None: ...
+def memory_limit() -> int: ...
+def set_memory_limit(n_bytes: float) -> None: ...
+def stop_on(event: Event | None) -> None: ...

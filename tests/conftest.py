@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from stsmc import kernels
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """Reads a file of reference series, which are not part of the repository."""
+    if not DATA.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/data is absent")
+    return lambda name: pd.read_csv(DATA / f"{name}.csv", index_col=0)
+
+
+@pytest.fixture(params=kernels.instruction_sets())
+def isa(request):
+    kernels.set_instruction_set(request.param)
+    yield request.param
+    kernels.set_instruction_set(None)
