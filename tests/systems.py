@@ -19,6 +19,8 @@ def random_system(seed, n=14, states=None, series=None):
     T = rng.normal(size=(*steps(), m, m)) * 0.7 / np.sqrt(m)
     if rng.random() < 0.5:
         T = np.diag(rng.choice([1.0, 1.0, 0.8], m)) + 0.3 * T * (rng.random((m, m)) < 1 / m)
+    # An explosive T would cost the dense reference its digits.
+    T /= np.maximum(np.abs(np.linalg.eigvals(T)).max(axis=-1), 1)[..., None, None]
     H = covariance(rng, p, steps=steps())
     Z = rng.normal(size=(n, p, m))
     if rng.random() < 0.5:

@@ -1,6 +1,23 @@
 /* Hands out the caller's workspace. Without a base it only adds up what is asked of it. */
 
-enum { ALIGNMENT = 64 };
+/* Under the address sanitizer, a forbidden gap follows each piece. */
+#if defined(__SANITIZE_ADDRESS__)
+#include <sanitizer/asan_interface.h>
+enum { ALIGNMENT = 64, GAP = 64 };
+
+__attribute__((no_sanitize_address)) static void wipe(char *memory, double bytes) {
+    for (size_t i = 0; i < (size_t)bytes; i += 8)
+        *(volatile uint64_t *)(memory + i) = 0;
+}
+#else
+#define ASAN_POISON_MEMORY_REGION(memory, bytes) (void)0
+#define ASAN_UNPOISON_MEMORY_REGION(memory, bytes) (void)0
+enum { ALIGNMENT = 64, GAP = 0 };
+
+static void wipe(char *memory, double bytes) {
+    memset(memory, 0, (size_t)bytes);
+}
+#endif
 
 typedef struct {
     char *base;
@@ -8,10 +25,11 @@ typedef struct {
 } Arena;
 
 static void *take_bytes(Arena *arena, double bytes) {
-    void *memory = arena->base ? arena->base + (size_t)arena->used : NULL;
-    if (bytes < 1e18)
-        bytes = (double)(((int64_t)bytes + ALIGNMENT - 1) & -ALIGNMENT);
-    arena->used += bytes;
+    char *memory = arena->base ? arena->base + (size_t)arena->used : NULL;
+    const double room = bytes < 1e18 ? (double)(((int64_t)bytes + GAP + ALIGNMENT - 1) & -ALIGNMENT) : bytes;
+    if (memory)
+        ASAN_POISON_MEMORY_REGION(memory + (size_t)bytes, (size_t)(room - bytes));
+    arena->used += room;
     return memory;
 }
 

@@ -92,9 +92,12 @@ static inline real spread(const Diffuse *g, const real *x, const real *y) {
 static mask absorb(Diffuse *g, real *V, real *F, mask active, const real *peak,
                    Product *determinant) {
     mask resolved = NONE, open = NONE;
-    real size = g->open ? relative_size(g, peak) : ZERO;
+    const bool noiseless = any(active & (*F == 0));
+    real size = g->open || noiseless ? relative_size(g, peak) : ZERO;
     for (int j = 0; j < g->d; j++) {
         real xj = only(active, V[j]);
+        if (noiseless) /* rounding error must not become an exact constraint */
+            xj = only((*F > 0) | (magnitude(xj) > NEGLIGIBLE * size * g->unit[j]), xj);
         mask fresh = NONE;
         if (g->open) {
             fresh = reveals(g, j, xj, &size);

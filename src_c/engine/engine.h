@@ -111,11 +111,11 @@ int VARIANT(const Call *call, size_t *bytes) {
     for (int i = 0; i < PARTS; base += (size_t)sizes[i++].used)
         parts[i].base = base;
     allocate(&engine, call, parts);
-    memset(parts[LAYOUT].base, 0, (size_t)sizes[LAYOUT].used);
+    wipe(parts[LAYOUT].base, sizes[LAYOUT].used);
     system_arrange(&f->system, call);
 
     for (int64_t first = 0; first < call->data.problems && !f->interrupted; first += LANES) {
-        memset(parts[STATE].base, 0, (size_t)sizes[STATE].used);
+        wipe(parts[STATE].base, sizes[STATE].used);
         filter_start(f, first);
         if (call->task == STSMC_LOGLIK)
             likelihood_pass(f, NULL, NULL);
@@ -124,5 +124,6 @@ int VARIANT(const Call *call, size_t *bytes) {
         run_reports(&engine.reports, f, &engine.backward);
         summarise(f);
     }
+    ASAN_UNPOISON_MEMORY_REGION(call->options.workspace, (size_t)needed);
     return f->interrupted ? STSMC_INTERRUPTED : STSMC_OK;
 }

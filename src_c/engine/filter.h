@@ -214,6 +214,9 @@ INLINE void observe(Filter *f, int i, Cell *c) {
     c->F = only(noisy, c->given);
     c->regular = noisy;
     if (f->d) {
+        if (any(active & unless(noisy)))
+            track_sizes(&f->diffuse, &c->z, f->X, f->ld, active & unless(noisy),
+                        ROW(f->reach, f->diffuse.ld, i));
         const mask resolves = absorb(&f->diffuse, f->V, &c->F, active,
                                      ROW(f->reach, f->diffuse.ld, i), &f->determinant);
         f->resolved += only(resolves, ONE);

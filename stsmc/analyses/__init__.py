@@ -1,0 +1,1 @@
+"""Work that takes many fits: batches, comparisons, periodic models and aggregation."""

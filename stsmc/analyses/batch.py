@@ -1,0 +1,308 @@
+"""Fits of one model to many series, held in columns."""
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array, one_of, whole_number
+from ..data.calendar import PLAIN
+from ..data.extension import with_future, with_new_rows
+from ..data.panel import Panel, concatenate, ranges
+from ..data.sample import Sample
+from ..data.sources import Names, Source, read_many
+from ..model import Model
+from ..results import decomposition
+from ..results.diagnostics import statistics
+from ..results.fit import Fit
+from ..results.forecasting import forecast_columns, quantile_of
+from ..results.report import Report, Reported
+from ..results.run import Run
+from ..results.storage import Storable, storable
+from .panel_fit import NOT_CONVERGED, Outcome, PanelFit
+from .workers import in_parallel, split, thread_count
+
+storable(Panel)
+
+
+class Columnar(Reported, Storable):
+    """What all results for many series have in common."""
+
+    _source: Source
+    _names: Names
+    _threads: int | None
+    _status: Array
+
+    def __len__(self) -> int:
+        return len(self._source.keys)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._source.keys)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._source.keys
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._source.keys.rename(self._names[0])
+
+    @property
+    def status(self) -> pd.Series:
+        """For each series, "ok" or what went wrong."""
+        return pd.Series(self._status, self._index, name="status", dtype=object)
+
+    def _map(self, function: Callable[[slice], Any], states: int = 0) -> list[Any]:
+        threads = thread_count(self._threads)
+        return in_parallel(function, split(self._source.length, states, threads), threads, None)
+
+    @property
+    def _panel(self) -> Panel:
+        """All the data at once."""
+        source = self._source
+        return source if isinstance(source, Panel) else concatenate(self._map(source.take))
+
+    def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> pd.DataFrame:
+        labels = {self._names[0]: panel.keys.repeat(panel.length), self._names[1]: panel.labels()}
+        return pd.DataFrame(labels | columns, copy=False)
+
+    def _counts(self) -> pd.DataFrame:
+        return self.status.value_counts().head(10).to_frame("series")
+
+
+@storable
+class Batch(Columnar):
+    """The fits of `Model.fit_many`. ``batch[key]`` makes the `Fit` of one series.
+
+    A series that has no fit has NaN in every result, and its cause in `status`. Three statuses
+    besides "ok" keep their results: "degenerate", "not converged", and "not identified" when
+    it names no regressor. Input over 64 MB is not copied, so do not change it afterwards.
+
+    Attributes
+    ----------
+    model : Model
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        source: Source,
+        outcome: dict[str, Any],
+        log: bool,
+        method: str,
+        names: Names,
+        threads: int | None = None,
+    ) -> None:
+        self.model, self._source, self._log, self._method = model, source, log, method
+        self._names, self._threads = names, threads
+        self._outcome = Outcome(**outcome | {"status": np.asarray(outcome["status"], dtype=object)})
+        self._status, self._structure = self._outcome.status, model._structure(PLAIN)
+
+    def _arguments(self) -> dict[str, Any]:
+        outcome = self._outcome._asdict() | {"status": self._status.tolist()}
+        given = {"model": self.model, "source": self._panel, "outcome": outcome}
+        return given | {"log": self._log, "method": self._method, "names": self._names}
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """A row for each series, and a column for each parameter."""
+        values = self._structure.with_fixed(self._outcome.values)
+        values[np.isnan(self._outcome.loglik)] = np.nan
+        return pd.DataFrame(values, self._index, [p.name for p in self._structure.parameters])
+
+    @property
+    def loglik(self) -> pd.Series:
+        """The log-likelihood of each series."""
+        return pd.Series(self._outcome.loglik, self._index, name="loglik", copy=True)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each series' status, ``nobs``, ``n_diffuse``, log-likelihood, AIC and parameters."""
+        _, loglik, nobs, n_diffuse, _ = self._outcome
+        aic = -2 * loglik + 2 * (n_diffuse + len(self._structure.space.free))
+        figures = {"nobs": nobs, "n_diffuse": n_diffuse, "loglik": loglik, "aic": aic}
+        return pd.concat([self.status, pd.DataFrame(figures, self._index), self.params], axis=1)
+
+    def summary(self) -> Report:
+        """Return the model and a count of the statuses."""
+        return Report(f"Batch of {len(self):,} series", f"Model: {self.model!r}", self._counts())
+
+    def __getitem__(self, key: Hashable) -> Fit:
+        i = self._source.keys.get_loc(key)
+        if np.isnan(self._outcome.loglik[i]):
+            raise ValueError(f"series {key!r} has no fit: {self._status[i]}")
+        one = self._prepare(self._source.take(slice(i, i + 1)))
+        sample = Sample(one.y[:, None], one.x, one.panel.calendar(0), [key], self._log)
+        converged = self._status[i] != NOT_CONVERGED
+        return Fit(self.model, sample, self._outcome.values[i].copy(), self._method, converged)
+
+    def _prepare(self, panel: Panel) -> PanelFit:
+        return PanelFit(self.model, panel, self._log, self._method)
+
+    def _by_row(
+        self, piece: slice, panel: Panel, names: list[Any], compute: Callable[[Run], Any], trim: bool
+    ) -> dict[Any, Array]:
+        """Fill named columns for a panel's rows with what `compute` gives for its runs."""
+        result = np.full((len(names), len(panel.y)), np.nan)
+        usable = ~np.isnan(self._outcome.loglik[piece])
+        for _, rows, run in self._prepare(panel).runs(self._outcome.values[piece], usable, trim):
+            result[:, rows] = compute(run)
+        return dict(zip(names, result))
+
+    def _gather(self, function: Callable[[slice], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(self._map(function, self._structure.states), ignore_index=True)
+
+    def _moments(self, piece: slice, panel: Panel) -> tuple[Array, Array]:
+        """Return the predictive mean and variance of each row."""
+        moments = self._by_row(piece, panel, [0, 1], lambda run: np.hstack(run.predictions()).T, True)
+        return moments[0], moments[1]
+
+    def forecast(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+        """Forecast every series from its own end.
+
+        Parameters
+        ----------
+        h : int
+        level : float
+        exog : frame, array_like, or list or dict of them, optional
+            The future regressors: a long frame, or as in `Model.fit_many`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series and step: its identifier, its date, and the columns of
+            `Fit.forecast`.
+        """
+        h = whole_number(h, "h")
+        quantile_of(level)
+        if isinstance(exog, list | tuple) and len(exog) == len(self) and np.ndim(exog[0]):
+            exog = dict(zip(self, exog))
+
+        def forecast_piece(piece: slice) -> pd.DataFrame:
+            past = self._source.take(piece)
+            panel = with_future(past, h, exog, self._names)
+            added = panel.length - past.length
+            rows = ranges(panel.start + past.length, added)
+            mean, variance = (moment[rows] for moment in self._moments(piece, panel))
+            return self._tidy(panel.last_rows(added), forecast_columns(mean, variance, level, self._log))
+
+        return self._gather(forecast_piece)
+
+    def components(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Return a row for each series and date, with each component and its ``_se``."""
+        one_of(kind, "kind", ("smoothed", "filtered"))
+        names = [placed.name for placed in self._structure.placed]
+
+        def decompose(run: Run) -> Array:
+            (mean,), (variance,) = decomposition.components(run, kind)
+            return np.vstack([*mean.values(), *np.sqrt([*variance.values()])])
+
+        def components_piece(piece: slice) -> pd.DataFrame:
+            panel, columns = self._source.take(piece), names + [f"{name}_se" for name in names]
+            return self._tidy(panel, self._by_row(piece, panel, columns, decompose, False))
+
+        return self._gather(components_piece)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A row for each series and regressor: ``term``, ``estimate`` and ``se``."""
+        names = [name for placed in self._structure.placed for name in placed.block.coefficients]
+
+        def moments(run: Run) -> Array:
+            (mean,), (variance,) = decomposition.coefficients(run)
+            return np.reshape([*mean.values(), *variance.values()], (-1, len(run.y)))
+
+        def coefficients_piece(piece: slice) -> pd.DataFrame:
+            panel = self._source.take(piece)
+            paths = self._by_row(piece, panel, list(range(2 * len(names))), moments, False)
+            ends = np.where(panel.length > 0, panel.start + panel.length - 1, -1)
+            last = np.reshape([np.append(path, np.nan)[ends] for path in paths.values()], (2, len(names), len(ends)))
+            labels = {self._names[0]: panel.keys.repeat(len(names)), "term": names * len(ends)}
+            return pd.DataFrame(labels | {"estimate": last[0].T.ravel(), "se": last[1].T.ravel() ** 0.5})
+
+        return self._gather(coefficients_piece)
+
+    def _residuals(self, piece: slice) -> tuple[Panel, Array]:
+        panel = self._source.take(piece)
+        mean, variance = self._moments(piece, panel)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors = (np.log(panel.y) if self._log else panel.y) - mean
+        return panel, errors / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+    def residuals(self) -> pd.DataFrame:
+        """Return a row for each series and date, with the standardised one-step error."""
+
+        def residuals_piece(piece: slice) -> pd.DataFrame:
+            panel, residuals = self._residuals(piece)
+            return self._tidy(panel, {"residual": residuals})
+
+        return self._gather(residuals_piece)
+
+    def diagnostics(self, lags: int = 15) -> pd.DataFrame:
+        """Return a row of `Fit.diagnostics` for each series; NaN if it has too few residuals."""
+        lags = whole_number(lags, "lags")
+
+        def diagnostics_piece(piece: slice) -> pd.DataFrame:
+            panel, residuals = self._residuals(piece)
+            padded = np.full((len(panel.keys), panel.length.max()), np.nan)
+            padded[np.arange(padded.shape[1]) < panel.length[:, None]] = residuals
+            enough = np.flatnonzero(panel.count(~np.isnan(residuals)) > max(lags, 2))
+            tests = statistics(padded[enough], lags, len(self._structure.space.free))
+            tests["r1"] = tests.pop("acf")[:, 1]
+            return pd.DataFrame(tests, enough, dtype=float).reindex(range(len(padded)))
+
+        return self._gather(diagnostics_piece).set_axis(self._index)
+
+    def update(self, new: Any, exog: Any = None) -> Self:
+        """Return a batch with more rows, at the same parameters.
+
+        Parameters
+        ----------
+        new : frame, dict, list or 2-D array
+            For some or all of the series. Skipped dates are gaps, and overlap is refused.
+        exog : optional
+            As for `forecast`. A long frame holds its own regressors.
+        """
+        panel = with_new_rows(self._panel, new, exog, self._names)
+
+        def evaluate_piece(piece: slice) -> Outcome:
+            prepared, before = self._prepare(panel.take(piece)), self._status[piece]
+            failed = np.isnan(self._outcome.loglik[piece])
+            prepared.status[failed] = before[failed]
+            return prepared.evaluate(self._outcome.values[piece], before != NOT_CONVERGED)
+
+        outcome = _joined(self._map(evaluate_piece, self._structure.states))
+        return type(self)(self.model, panel, outcome, self._log, self._method, self._names, self._threads)
+
+
+def _joined(outcomes: list[Outcome]) -> dict[str, Array]:
+    return {name: np.concatenate(parts) for name, parts in zip(Outcome._fields, zip(*outcomes))}
+
+
+def fit_many(
+    model: Model,
+    data: Any,
+    threads: int | None,
+    exog: Any,
+    log: bool,
+    method: str,
+    names: Names,
+    progress: bool | None,
+) -> Batch:
+    """Do the work of `Model.fit_many`."""
+    one_of(method, "method", ("standard", "sqrt"))
+    structure, count, names = model._structure(PLAIN), thread_count(threads), read_names(names)
+    source = read_many(data, exog, structure.exog_columns, names)
+
+    def fit_piece(piece: slice) -> Outcome:
+        return PanelFit(model, source.take(piece), log, method).fit()
+
+    outcomes = in_parallel(fit_piece, split(source.length, structure.states, count), count, progress)
+    return Batch(model, source, _joined(outcomes), log, method, names, threads)
+
+
+def read_names(names: Any) -> Names:
+    """Check a user's names for the columns of a long frame."""
+    if isinstance(names, str) or len(set(names)) != 3 or len(names) != 3:
+        raise ValueError(f"columns must name an identifier, a date and a value, not {names!r}")
+    return tuple(names)

@@ -1,0 +1,151 @@
+"""One model on the series of one panel, all in the same calls of the kernel."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import kernels
+from .._types import Array
+from ..data.calendar import PLAIN
+from ..data.panel import Panel, ranges
+from ..estimation.estimate import estimate, layout_for
+from ..model import Model
+from ..results.fitting import least_observations, unknown_terms
+from ..results.run import Run
+
+OK, DEGENERATE, NOT_CONVERGED = "ok", "degenerate", "not converged"
+
+
+class Outcome(NamedTuple):
+    """For each series; the numbers are NaN or zero where it has no fit."""
+
+    values: Array
+    loglik: Array
+    nobs: Array
+    n_diffuse: Array
+    status: Array
+
+
+class PanelFit:
+    """Prepares a panel for the kernel, and notes which of its series cannot be used."""
+
+    def __init__(self, model: Model, panel: Panel, log: bool, method: str) -> None:
+        self.model, self.panel, self.method = model, panel, method
+        self.structure = model._structure(PLAIN)
+        self.status = np.full(len(panel.keys), OK, dtype=object)
+        self.status[list(panel.errors)] = list(panel.errors.values())
+        seen = ~np.isnan(panel.y)
+        self.nobs = panel.count(seen)
+        self._refuse(self.nobs == 0, "no observations")
+        self._refuse(panel.count(np.isinf(panel.y)) > 0, "an infinite value")
+        if log:
+            self._refuse(panel.count(panel.y <= 0) > 0, "a value that is not positive, with log=True")
+        for name, values in panel.exog.items():
+            bad = np.isinf(values) | (np.isnan(values) & seen)
+            self._refuse(panel.count(bad) > 0, f"a missing or infinite value in {name!r}")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.y = np.log(panel.y) if log else panel.y
+        observed = np.append(np.flatnonzero(seen), len(seen))
+        self.leading = observed[np.searchsorted(observed, panel.start)] - panel.start
+        self.x = self._design()
+        self.seasons = self._seasons()
+
+    def _refuse(self, series: Array, reason: str) -> None:
+        self.status[series] = np.where(self.status[series] == OK, reason, self.status[series])
+
+    def _design(self) -> Array:
+        panel, x = self.panel, np.zeros((len(self.y), self.structure.columns))
+        steps = panel.steps if x.size else x
+
+        def fill(series: Array) -> None:
+            rows = ranges(panel.start[series], panel.length[series])
+            exog = {name: values[rows] for name, values in panel.exog.items()}
+            calendar = panel.calendars[panel.calendar_of[series[0]]]
+            try:
+                x[rows] = self.structure.design(exog, calendar, steps[rows])
+            except ValueError as error:
+                if len(series) == 1:
+                    self._refuse(series, str(error))
+                else:
+                    for half in np.array_split(series, 2):
+                        fill(half)
+
+        for _, series, _ in panel.by_calendar() if x.size else ():
+            fill(series)
+        return x
+
+    def _seasons(self) -> Array:
+        """Return the season of each series' first row, for each periodic variance."""
+        panel, periods = self.panel, self.model._periods
+        seasons = np.zeros((len(panel.keys), len(periods)), dtype=int)
+        if periods:
+            cases = np.column_stack([panel.calendar_of, panel.first])
+            _, examples, case_of = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+            for case, i in enumerate(examples):
+                try:
+                    seasons[case_of.ravel() == case] = [panel.calendar(i).season(s) for s in periods]
+                except ValueError as error:
+                    self._refuse(case_of.ravel() == case, str(error))
+        return seasons
+
+    def runs(self, values: Array, usable: Array, trim: bool) -> Iterator[tuple[Array, Array, Run]]:
+        """Yield (series, their rows, a run) for each group that starts in the same seasons."""
+        panel, series = self.panel, np.flatnonzero(usable & (self.status == OK))
+        # Series of like length share the lanes with least waste.
+        series = series[np.argsort((panel.length - self.leading)[series], kind="stable")]
+        skip, start, periods = self.leading * trim, panel.start, self.model._periods
+        phases = (self.seasons[series] + skip[series, None]) % np.array(periods, dtype=int)
+        group_of = np.ravel_multi_index(tuple(phases.T), periods) if periods else 0 * series
+        for number in np.unique(group_of):
+            group = series[group_of == number]
+            structure = self.model._structure(panel.calendar(group[0]), first=skip[group[0]])
+            length = panel.length[group] - skip[group]
+            rows = ranges(start[group] + skip[group], length)
+            centre = self.y[(start + self.leading)[group], None] * structure.centred
+            data = self.y[rows, None], self.x[rows], centre
+            yield group, rows, Run(structure, *data, values[group], self.method, length=length)
+
+    def fit(self, starts: Array | None = None, defaults: bool = True) -> Outcome:
+        """Estimate every series that can be."""
+        least = least_observations(self.structure, estimating=True)
+        self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
+        values = np.full((len(self.nobs), len(self.structure.space.free)), np.nan)
+        converged = np.zeros(len(values), dtype=bool)
+        for group, _, run in self.runs(values, self.nobs > 0, trim=True):
+            own = None if starts is None else starts[group]
+            found = estimate(run.structure, run.rows(), self.method, own, defaults)
+            values[group], converged[group] = found.values, found.converged
+            self._refuse(group[~(found.loglik > -np.inf)], "no finite likelihood")
+        return self.evaluate(values, converged)
+
+    def evaluate(self, values: Array, converged: Array) -> Outcome:
+        """Return the outcome at given parameters."""
+        loglik, resolved = np.full(len(values), np.nan), np.zeros(len(values), dtype=int)
+        notes = np.where(converged, OK, NOT_CONVERGED).astype(object)
+        for group, _, run in self.runs(values, ~np.isnan(values).any(axis=1), trim=True):
+            summary = run("loglik", layout=layout_for(run.structure))["summary"]
+            loglik[group] = np.where(summary["exact"] > 0, np.inf, summary["loglik"])
+            resolved[group], notes[group[summary["exact"] > 0]] = summary["resolved"], DEGENERATE
+            for j in np.flatnonzero(summary["status"]):
+                failure = kernels.FilterError(summary["status"][j], summary["time"][j], self.method)
+                self._refuse(group[j : j + 1], str(failure))
+            lacking = (summary["resolved"] < run.structure.diffuse.shape[1]) & (summary["status"] == 0)
+            for j in np.flatnonzero(lacking):
+                alone = _alone(run, j)
+                coefficients, others = unknown_terms(alone)
+                loglik[group[j]] = alone.totals(alone("loglik")).loglik
+                notes[group[j]] = f"not identified: {', '.join(coefficients or others)}"
+                if coefficients:
+                    self._refuse(group[j : j + 1], notes[group[j]])
+        failed = self.status != OK
+        loglik[failed], values = np.nan, np.where(failed[:, None], np.nan, values)
+        return Outcome(values, loglik, self.nobs, resolved * ~failed, np.where(failed, self.status, notes))
+
+
+def _alone(run: Run, j: int) -> Run:
+    rows = run.rows()
+    at = slice(rows.start[j], rows.start[j] + rows.length[j])
+    data = {"y": run.y[at], "x": run.x[at], "centre": run.centre[j : j + 1]}
+    return replace(run, **data, values=run.values[j], length=None)

@@ -1,0 +1,7 @@
+"""The components of structural models, and what is needed to write another."""
+
+from ..kernels import Term
+from .base import Block, Component, Setting
+from .parameters import Parameter
+
+__all__ = ["Block", "Component", "Parameter", "Setting", "Term"]

@@ -1,0 +1,343 @@
+"""Assembling components into one system."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..data.calendar import Calendar
+from ..data.reading import read_exog, refuse_where
+from ..kernels import System, Term
+from .base import Block, Chart, Component, Setting
+from .parameters import Parameter
+from .space import Part, Space, complex_step, generic_point
+
+
+def name_components(components: Sequence[Component]) -> dict[str, Component]:
+    """Check a model's components, and name them; repeated default names are numbered."""
+    named: dict[str, Component] = {}
+    for component in components:
+        component.check(components)
+        if component.name is not None and not (isinstance(component.name, str) and component.name):
+            raise ValueError(f"a component's name must be text, not {component.name!r}")
+        name = stem = component.name or component.default_name(components)
+        for number in range(2, len(components) + 1):
+            if name in named and component.name is None and stem == component.role:
+                name = f"{stem}{number}"
+        if name in named:
+            raise ValueError(f"the model has two components named {name!r}")
+        named[name] = component
+    return named
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A component's block, and where it lies in the whole system."""
+
+    name: str
+    component: Component
+    block: Block
+    series: int
+    state: int
+    column: int
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The component's parameters, with columns numbered as in the whole design."""
+        return [
+            p if p.column is None else replace(p, column=p.column + self.column)
+            for p in self.component.parameters(self.name)
+        ]
+
+    def shifted(self, term: Term) -> Term:
+        """Renumber a term's indices for the whole system."""
+        row = self.series if term.matrix in ("Z", "H") else self.state
+        col = self.series if term.matrix == "H" else self.state
+        return term._replace(
+            row=np.asarray(term.row, dtype=int) + row,
+            col=np.asarray(term.col, dtype=int) + col,
+            column=term.column + self.column,
+        )
+
+    @property
+    def reading(self) -> list[Term]:
+        """Terms of Z that give the component's value; the first state if it is not observed."""
+        terms = [term for term in self.block.terms if term.matrix == "Z"]
+        unseen = [Term("Z", 1.0, [0], [0])] if self.block.states else []
+        return [self.shifted(term) for term in terms or unseen]
+
+
+class Structure:
+    """A model as the kernel sees it: terms, and a map from parameters to their weights.
+
+    Parameters
+    ----------
+    models : sequence of mapping
+        For each series, its components by name.
+    seasons : mapping
+        See `Setting`.
+    """
+
+    names: Sequence[Hashable] | None = None  # of the series, if there are several
+
+    def __init__(self, models: Sequence[Mapping[str, Component]], seasons: Mapping[int, int]) -> None:
+        self.series, self.states, self.columns = len(models), 0, 0
+        self.placed: list[Placed] = []
+        for series, named in enumerate(models):
+            setting = Setting(tuple(named.values()), seasons)
+            for name, component in named.items():
+                block = component.block(setting)
+                self.placed.append(Placed(name, component, block, series, self.states, self.columns))
+                self.states += block.states
+                self.columns += component.n_columns
+        self.terms: list[Term] = []
+        self._parts: list[Part] = []
+        self._charts: list[Chart | None] = []
+        self._add_parameters()
+        self._add_dynamics()
+        self.space = Space(self._parts)
+        self.parameters = [p for part in self._parts for p in part.parameters]
+        for names in ([p.name for p in self.parameters], list(self._coefficient_names())):
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"the model has two terms named {repeated[0]!r}")
+        self.system = self.compile()
+
+    def _add_parameters(self) -> None:
+        for placed in self.placed:
+            terms = [placed.shifted(term) for term in placed.block.terms]
+            self.add_part(placed.parameters, placed.block.weights, terms, placed.block.chart)
+
+    def add_part(
+        self, parameters: Sequence[Parameter], function: Any, terms: Sequence[Term], chart: Any
+    ) -> None:
+        """Add parameters and their terms; weights that cannot vary become constants."""
+        whole = Part(parameters, function, np.s_[:])  # type: ignore[arg-type]
+        point = generic_point(parameters)
+        constants = whole.weights(point)
+        slopes = complex_step(whole.weights, point) if len(point) else np.zeros((len(constants), 0))
+        varies = (slopes != 0).any(axis=1) | np.isnan(constants)
+        number = sum(len(part.kept) for part in self._parts) + np.cumsum(varies) - 1
+        for term in terms:
+            if term.weight is None:
+                self.terms.append(term)
+            elif varies[term.weight]:
+                self.terms.append(term._replace(weight=int(number[term.weight])))
+            elif constants[term.weight] != 0:
+                value = constants[term.weight] * np.asarray(term.value, dtype=float)
+                self.terms.append(term._replace(value=value, weight=None))
+        self._parts.append(Part(parameters, function, np.flatnonzero(varies)))
+        self._charts.append(chart)
+
+    def _add_dynamics(self) -> None:
+        """Link slopes to levels, and gather the diffuse directions, prompt ones first."""
+        prompt, carried = [], []
+        for placed in self.placed:
+            block = placed.block
+            if block.drives:
+                level = self.find(block.drives, placed.series)[0]
+                self.terms.append(Term("T", 1.0, [level.state], [placed.state]))
+            if block.diffuse is None:
+                continue
+            directions = np.zeros((self.states, block.diffuse.shape[1]))
+            directions[placed.state : placed.state + block.states] = block.diffuse
+            # Only one seasonal can be prompt: the frequencies of two may lie close together.
+            rivals = [p for p in self.placed if p.series == placed.series]
+            if block.prompt == 1 or block.prompt == max(1, *(p.block.prompt for p in rivals)):
+                prompt.append(directions)
+                continue
+            carried.append(directions)
+            # Noise along a diffuse direction changes no result, and keeps F given delta > 0.
+            noise = [t for t in self.terms if t.matrix == "Q" and t.row.size]
+            ours = range(placed.state, placed.state + block.states)
+            if block.diffuse.shape[1] == block.states:
+                self.terms += [
+                    t._replace(matrix="P1")
+                    for t in noise
+                    if t.row.ndim == 1 and t.row[0] in ours and t.col[0] in ours
+                ]
+        self.diffuse = np.hstack([np.zeros((self.states, 0)), *prompt, *carried])
+        self.prompt = sum(directions.shape[1] for directions in prompt)
+
+    def find(self, role: str, series: int | None = None) -> list[Placed]:
+        """Return the components with a role, in one series or in all."""
+        return [p for p in self.placed if p.component.role == role and series in (None, p.series)]
+
+    def _coefficient_names(self) -> list[Hashable]:
+        return [(p.series, name) for p in self.placed for name in p.block.coefficients]
+
+    def compile(
+        self,
+        watch: Sequence[Sequence[Term]] = (),
+        shocks: Sequence[int] = (),
+        state: tuple[Array, Array] | None = None,
+        prompt: bool = True,
+    ) -> System:
+        """Return the kernel's system.
+
+        Parameters
+        ----------
+        watch : sequence
+            For each row of W, the terms of Z that add up to it.
+        shocks : sequence of int
+            The states whose shocks the smoother reports.
+        state : pair of ndarray, optional
+            A mean and a covariance to start from, in place of the model's own start.
+        prompt : bool
+            False carries every diffuse direction along.
+        """
+        terms, diffuse = self.starting_from(state), self.diffuse.shape[1] * (state is None)
+        for row, parts in enumerate(watch):
+            terms += [t._replace(matrix="W", row=np.full_like(t.row, row)) for t in parts]
+        terms += [Term("G", 1.0, [row], [at]) for row, at in enumerate(shocks)]
+        return System(
+            terms,
+            states=self.states,
+            series=self.series,
+            diffuse=diffuse,
+            prompt=self.prompt if diffuse and prompt else 0,
+            weights=self.space.n_weights,
+            watched=len(watch),
+            shocks=len(shocks),
+        )
+
+    def starting_from(self, state: tuple[Array, Array] | None) -> list[Term]:
+        """Return all terms, with the model's own start or with a given mean and covariance."""
+        if state is None:
+            rows, cols = np.nonzero(self.diffuse)
+            return [*self.terms, Term("A", self.diffuse[rows, cols], rows, cols)]
+        start = [Term("a1", state[0]), Term("P1", state[1])]
+        return [term for term in self.terms if term.matrix != "P1"] + start
+
+    @cached_property
+    def exog_columns(self) -> list[Hashable]:
+        """The columns of ``exog`` that any component reads."""
+        return list(dict.fromkeys(c for p in self.placed for c in p.component.exog_columns))
+
+    def design(self, exog: Mapping[Hashable, Array], calendar: Calendar, steps: Array) -> Array:
+        """Return the columns that the terms read, at some steps of a calendar."""
+        columns = [c for p in self.placed for c in p.component.design(exog, calendar, steps)]
+        return np.column_stack(columns).astype(float) if columns else np.empty((len(steps), 0))
+
+    def read_design(self, exog: Any, calendar: Calendar, needed: Array, by_name: bool = False) -> Array:
+        """Return them from a user's ``exog``, which may have gaps where they are not `needed`."""
+        columns = read_exog(exog, self.exog_columns, calendar, len(needed), by_name)
+        for name, values in columns.items():
+            bad = np.isinf(values) | (np.isnan(values) & needed)
+            refuse_where(bad, values, calendar, f"exog[{name!r}]")
+        return self.design(columns, calendar, np.arange(len(needed)))
+
+    @cached_property
+    def centred(self) -> Array:
+        """For each series, whether a constant added to it would move only its level."""
+        return np.array([bool(self.find("level", series)) for series in range(self.series)])
+
+    @cached_property
+    def search(self) -> Space:
+        """The coordinates in which to look for the optimum."""
+        parts = []
+        for part, chart in zip(self._parts, self._charts):
+            if chart is not None:
+                function = chart.weights or _composed(part.function, chart.values)
+                part = Part(chart.coordinates, function, part.kept)
+            parts.append(part)
+        return Space(parts)
+
+    @cached_property
+    def scalable(self) -> bool:
+        """Whether multiplying the free variances by c multiplies all of H, Q and P1 by c."""
+        fixed = any(t.matrix in ("H", "Q", "P1") and t.weight is None for t in self.terms)
+        variances = [p for p in self.parameters if p.power]
+        free = all(p.lower <= 0 and p.upper == np.inf and not p.value for p in variances)
+        return free and not fixed and bool(self.space.power.any())
+
+    def to_parameters(self, x: Array) -> Array:
+        """Return the free parameters at points of `search`."""
+        return np.clip(self._values_at(x), self.space.lower, self.space.upper)
+
+    def settle(self, x: Array) -> Array:
+        """Return the same points of `search`, in the coordinates that suit them best."""
+        for part, at, chart in zip(self.search.parts, self.search.slices, self._charts):
+            if chart is not None and chart.settle is not None:
+                x = x.copy()
+                x[:, at] = chart.settle(part.fill(x[:, at]))
+        return x
+
+    def scans(self, steps: int) -> Iterator[tuple[slice, Array]]:
+        """Yield the coordinates of `search` that have many narrow peaks, and a line over them."""
+        for part, at, chart in zip(self.search.parts, self.search.slices, self._charts):
+            if chart is not None and chart.scan is not None:
+                yield at, chart.scan(steps)[:, [p.value is None for p in part.parameters]]
+
+    def _values_at(self, x: Array) -> Array:
+        return self._convert(x, self.search, self.space, "values")
+
+    def to_search(self, values: Array) -> Array:
+        """Return the points of `search` with these free parameters."""
+        x = self._convert(values, self.space, self.search, "locate")
+        lower, upper = self.search.lower, self.search.upper
+        # There and back again may leave a bound by a rounding error.
+        for bound in (lower, upper):
+            x = np.where(np.isclose(x, bound, rtol=1e-14, atol=0), bound, x)
+        return np.clip(x, lower, upper)
+
+    def _convert(self, x: Array, source: Space, target: Space, way: str) -> Array:
+        pieces = []
+        for old, at, new, chart in zip(source.parts, source.slices, target.parts, self._charts):
+            free = np.array([p.value is None for p in new.parameters], dtype=bool)
+            piece = x[..., at]
+            pieces.append(getattr(chart, way)(old.fill(piece))[..., free] if chart else piece)
+        return np.concatenate(pieces, axis=-1)
+
+    def carry_cov(self, x: Array, cov: Array) -> Array:
+        """Carry a covariance from a point of `search` to the parameters, by the delta method.
+
+        Coordinates with a NaN variance are held fixed. A parameter gets NaN if it is on a
+        bound, or depends on no others.
+        """
+        jacobian = complex_step(self._values_at, x[None])[0]
+        values, known = self.to_parameters(x[None])[0], ~np.isnan(np.diag(cov))
+        with np.errstate(invalid="ignore"):
+            result = jacobian[:, known] @ cov[np.ix_(known, known)] @ jacobian[:, known].T
+        usable = (self.space.lower < values) & (values < self.space.upper) & (np.diag(result) > 0)
+        return np.where(np.outer(usable, usable), result, np.nan)
+
+    def some_values(self) -> Array:
+        """Return free parameters that are nothing special."""
+        return np.concatenate([generic_point(part.parameters) for part in self._parts])
+
+    def with_fixed(self, values: Array) -> Array:
+        """Put the fixed parameters among the free ones, along a last axis."""
+        parts = zip(self.space.parts, self.space.slices)
+        return np.concatenate([part.fill(values[..., at]) for part, at in parts], axis=-1)
+
+    def read_parameters(self, params: Mapping[str, float]) -> Array:
+        """Return the free parameters from a user's mapping, once it is checked."""
+        given = dict(params.items()) if hasattr(params, "items") else None
+        if given is None:
+            raise TypeError(f"params must map the names {self._free_names} to values")
+        values = []
+        for p in self.parameters:
+            value = given.pop(p.name, p.value)
+            if value is None:
+                raise ValueError(f"params lacks {p.name!r}; the model needs {self._free_names}")
+            if p.value is not None:
+                if value != p.value:
+                    raise ValueError(f"the model fixes {p.name!r} at {p.value}, not {value}")
+            elif p.lower <= value <= p.upper:
+                values.append(value)
+            else:
+                raise ValueError(f"{p.name!r} is {value}, outside [{p.lower:g}, {p.upper:g}]")
+        if given:
+            raise ValueError(f"the model has no {next(iter(given))!r}, only {self._free_names}")
+        return np.array(values, dtype=float)
+
+    @property
+    def _free_names(self) -> list[str]:
+        return [p.name for p in self.space.free]
+
+
+def _composed(outer: Any, inner: Any) -> Any:
+    return lambda x: outer(inner(x))

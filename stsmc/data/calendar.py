@@ -1,0 +1,199 @@
+"""The labels of a series' steps, and their seasons."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+
+from .._types import Array
+
+_DAY = pd.Timedelta(days=1)
+_MONTHS_IN = {"Month": 1, "Quarter": 3, "Year": 12}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Evenly spaced labels from `start` on.
+
+    Steps shorter than a day are elapsed time; longer ones follow the local clock.
+
+    Attributes
+    ----------
+    start : int, pandas.Period or pandas.Timestamp
+    step : int or pandas.DateOffset
+        An offset between timestamps, and otherwise a count.
+    name : hashable
+        The name of the index.
+    """
+
+    start: Any = 0
+    step: Any = 1
+    name: Any = None
+
+    def __eq__(self, other: object) -> bool:
+        # Timestamps in different zones can be equal, and yet label differently.
+        return isinstance(other, Calendar) and repr(self) == repr(other) and self.step == other.step
+
+    def __hash__(self) -> int:
+        return hash(self.start)
+
+    @property
+    def dated(self) -> bool:
+        """Whether the labels are dates or periods."""
+        return not isinstance(self.start, int)
+
+    def labels(self, count: int, first: int = 0) -> pd.Index:
+        """Return `count` labels, from that of step `first`."""
+        start, step, name = self.label(first), self.step, self.name
+        if not self.dated:
+            return pd.RangeIndex(start, start + count * step, step, name=name)
+        if isinstance(start, pd.Period):
+            return pd.period_range(start, periods=count * step, name=name)[::step]
+        if start.tz is None or self._elapsed:
+            return pd.date_range(start, periods=count, freq=step, name=name)
+        local = pd.date_range(start.tz_localize(None), periods=count, freq=step, name=name)
+        return self._localise(local)
+
+    def label(self, step: int) -> Any:
+        """Return the label of one step."""
+        if not step:
+            return self.start
+        if getattr(self.start, "tz", None) is None or self._elapsed:
+            return self.start + int(step) * self.step
+        local = self.start.tz_localize(None) + int(step) * self.step
+        return self._localise(pd.DatetimeIndex([local]))[0]
+
+    def shift(self, steps: int) -> "Calendar":
+        """Return the same calendar, starting `steps` later."""
+        return replace(self, start=self.label(steps)) if steps else self
+
+    def steps_of(self, index: pd.Index, strict: bool = True) -> Array:
+        """Return the step of each label. One off the calendar is an error, or else `OFF`."""
+        index = self._comparable(index)
+        if isinstance(self.start, pd.Period):
+            steps, rest = np.divmod(index.asi8 - self.start.ordinal, self.step * self.start.freq.n)
+        elif not self.dated:
+            steps, rest = np.divmod(index.to_numpy(np.int64) - self.start, self.step)
+        elif self._elapsed:
+            steps, rest = np.divmod((index - self.start).to_numpy(), self._duration.to_numpy())
+        else:
+            steps, rest = self._search(index.tz_localize(None))
+        off = rest.astype(bool)
+        if strict and off.any():
+            raise ValueError(
+                f"{index[off][0]} does not fall on the calendar of the data, which runs "
+                f"{self.label(0)}, {self.label(1)}, ..."
+            )
+        return np.where(off, OFF, steps)
+
+    def season(self, period: int) -> int:
+        """Return the season of step 0, counted from 0, in a cycle of `period` steps."""
+        months, duration, start = self._months, self._duration, self.start
+        if not self.dated or (months and months % 12 == 0):
+            return 0
+        if isinstance(start, pd.Period):
+            if period == 4 and months == 3 and self.step == 1:
+                return int(start.quarter) - 1
+            start = start.start_time
+        if months and months * period == 12:
+            return int(start.month - 1) // months
+        if duration is not None and duration * period in _CLOCK_CYCLES:
+            since_monday = start.tz_localize(None) - pd.Timestamp("2001-01-01")
+            return int(since_monday // duration % period)
+        if (duration, period) in ((7 * _DAY, 52), (_DAY, 365)):
+            return int((start.day_of_year - 1) // duration.days % period)
+        if self._business and period == 5:
+            return int(start.day_of_week)
+        raise ValueError(
+            f"a period of {period} contradicts the dates, which run {self.label(0)}, "
+            f"{self.label(1)}, ..."
+        )
+
+    @property
+    def period(self) -> int:
+        """The steps in the usual seasonal cycle: a year, week, day or hour. 1 if none."""
+        if self._months:
+            return 1 if 12 % self._months else 12 // self._months
+        if self._duration is None:
+            return 5 if self._business else 1
+        for cycle in (_DAY, 7 * _DAY, 364 * _DAY):
+            if cycle > self._duration and not cycle % self._duration:
+                return int(cycle // self._duration)
+        return 1
+
+    @property
+    def _offset(self) -> Any:
+        return self.start.freq * self.step if isinstance(self.start, pd.Period) else self.step
+
+    @property
+    def _months(self) -> int:
+        """The months in a step, or 0 if it is not a whole number of them."""
+        offset, kind = self._offset, type(self._offset).__name__
+        if kind == "DateOffset":
+            parts = offset.kwds
+            whole = set(parts) <= {"months", "years"}
+            return whole * offset.n * (parts.get("months", 0) + 12 * parts.get("years", 0))
+        units = [size for unit, size in _MONTHS_IN.items() if unit in kind]
+        return offset.n * units[0] if units and not kind.startswith(_NOT_MONTHLY) else 0
+
+    @property
+    def _duration(self) -> Any:
+        offset = self._offset
+        if isinstance(offset, offsets.Day | offsets.Week):
+            return offset.n * _DAY * (7 if isinstance(offset, offsets.Week) else 1)
+        return pd.Timedelta(offset) if isinstance(offset, offsets.Tick) else None
+
+    @property
+    def _business(self) -> bool:
+        return type(self._offset) is offsets.BusinessDay and self._offset.n == 1
+
+    @property
+    def _elapsed(self) -> bool:
+        return isinstance(self.step, offsets.Tick) and not isinstance(self.step, offsets.Day)
+
+    def _localise(self, local: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        summer = np.ones(len(local), dtype=bool)
+        return local.tz_localize(self.start.tz, ambiguous=summer, nonexistent="shift_forward")
+
+    def _search(self, local: pd.DatetimeIndex) -> tuple[Array, Array]:
+        start = self.start.tz_localize(None)
+        earlier = pd.date_range(start, min(local.min(), start), freq=-1 * self.step)[:0:-1]
+        grid = earlier.append(pd.date_range(start, max(local.max(), start), freq=self.step))
+        found = grid.get_indexer(local)
+        return found - len(earlier), found < 0
+
+    def _comparable(self, index: pd.Index) -> pd.Index:
+        """Bring parsed labels to the kind of `start`."""
+        if self._months == 12 and index.dtype.kind == "i" and index.min() >= 1000:
+            index = pd.PeriodIndex(index.astype(str), freq="Y")
+        start, periods = self.start, isinstance(index, pd.PeriodIndex)
+        if self.dated != (periods or isinstance(index, pd.DatetimeIndex)):
+            raise ValueError(f"the label {index[0]} is not of the data's kind, such as {start}")
+        if isinstance(start, pd.Period):
+            if not periods:
+                return index.tz_localize(None).to_period(start.freq)
+            converted = index.asfreq(start.freq, "start")
+            if not converted.equals(index.asfreq(start.freq, "end")):
+                raise ValueError(f"{index[0]} spans more than one step, such as {start}")
+            return converted
+        if periods:
+            # A period stands for the one label that falls within it.
+            since = start.tz_localize(None) - start.tz_localize(None).normalize()
+            first = index.start_time + (pd.Timedelta(0) if self._elapsed else since)
+            first = pd.DatetimeIndex([self.step.rollforward(stamp) for stamp in first])
+            if type(self.step) is offsets.DateOffset:
+                first += pd.Timedelta(days=start.day - 1)
+            index = first
+        if self.dated and start.tz is not None:
+            return index.tz_localize(start.tz) if index.tz is None else index.tz_convert(start.tz)
+        if self.dated and index.tz is not None:
+            raise ValueError(f"{index[0]} has a time zone, and the data has none")
+        return index
+
+
+OFF = np.iinfo(np.int64).min
+PLAIN = Calendar()
+_NOT_MONTHLY = ("Semi", "Week", "LastWeek", "FY")
+_CLOCK_CYCLES = (pd.Timedelta(minutes=1), pd.Timedelta(hours=1), _DAY, 7 * _DAY)

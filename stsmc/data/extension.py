@@ -1,0 +1,123 @@
+"""Adding rows at the end of a panel's series: new data, or the regressors of a forecast."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from .calendar import PLAIN
+from .dates import parse_labels
+from .numbers import as_pandas, to_floats
+from .panel import Panel, ranges
+from .reading import read_continuation, read_exog
+from .sources import Names, exog_for_each, is_long
+
+
+def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Array]:
+    """Return each row's series, or -1, and its step counted from that series' end."""
+    series, dates = panel.keys.get_indexer(frame[names[0]]), parse_labels(frame[names[1]])
+    series[np.isin(series, list(panel.errors))] = -1
+    numbers, ahead = np.where(series < 0, -1, panel.calendar_of[series]), np.zeros(len(frame), int)
+    ends = panel.first + panel.length
+    for number, rows in pd.Series(numbers).groupby(numbers).indices.items():
+        if number >= 0:
+            ahead[rows] = panel.calendars[number].steps_of(dates[rows]) - ends[series[rows]]
+    repeated = pd.DataFrame({0: series, 1: ahead}).duplicated().to_numpy() & (series >= 0)
+    if repeated.any():
+        row = repeated.argmax()
+        raise ValueError(f"series {panel.keys[series[row]]!r} has several rows for {dates[row]}")
+    return series, ahead
+
+
+def _columns(frame: pd.DataFrame, wanted: Sequence[Hashable]) -> dict[Hashable, Array]:
+    if missing := [name for name in wanted if name not in frame.columns]:
+        raise ValueError(f"the long frame lacks the columns {missing}")
+    return {name: to_floats(frame[name], str(name)) for name in wanted}
+
+
+def extend(panel: Panel, extra: Array, exog: Any, names: Names) -> Panel:
+    """Return a panel with `extra` more gaps in each series, and the regressors for them."""
+    extra = extra * ~np.isin(np.arange(len(panel.keys)), list(panel.errors))
+    longer, columns, exog = panel.take(slice(None), extra=extra), list(panel.exog), as_pandas(exog)
+    ends = longer.start + panel.length
+    if not columns or exog is None:
+        read_exog(exog, columns, PLAIN, 0)
+    elif isinstance(exog, pd.DataFrame) and names[0] in exog.columns:
+        series, ahead = _locate(panel, exog, names)
+        used = (series >= 0) & (ahead >= 0) & (ahead < extra[series])
+        for name, values in _columns(exog, columns).items():
+            longer.exog[name][ends[series[used]] + ahead[used]] = values[used]
+    else:
+        read: dict[Any, Any] = {}
+        for i, own in enumerate(exog_for_each(exog, panel.keys)):
+            case = id(own), panel.calendar_of[i], panel.first[i] + panel.length[i], extra[i]
+            if extra[i] and case not in read:
+                calendar = panel.calendars[case[1]].shift(case[2])
+                read[case] = read_exog(own, columns, calendar, extra[i], by_name=True)
+            for name, values in read.get(case, {}).items():
+                longer.exog[name][ends[i] : ends[i] + extra[i]] = values
+    return longer
+
+
+def with_future(panel: Panel, h: int, exog: Any, names: Names) -> Panel:
+    """Return a panel that is ready for forecasts of `h` steps."""
+    longer = extend(panel, np.full(len(panel.keys), h), exog, names)
+    future = longer.last_rows(longer.length - panel.length) if panel.exog else longer
+    for name, values in future.exog.items():
+        if (bad := ~np.isfinite(values)).any():
+            key = future.keys.repeat(future.length)[bad.argmax()]
+            date = future.labels()[bad.argmax()]
+            raise ValueError(f"exog[{name!r}] has no finite value for series {key!r} at {date}")
+    return longer
+
+
+def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
+    """Return a panel with more observations, which come in any form that `read_many` takes."""
+    new = as_pandas(new)
+    if is_long(new, names):
+        _refuse_unknown(panel, new[names[0]].drop_duplicates())
+        series, ahead = _locate(panel, new, names)
+        if (overlap := (ahead < 0) & (series >= 0)).any():
+            key, date = (new[name].iloc[overlap.argmax()] for name in names[:2])
+            raise ValueError(f"{date} overlaps the data of series {key!r}")
+        known = series >= 0
+        series, ahead, values = series[known], ahead[known], _columns(new, names[2:])[names[2]][known]
+        exog = new if panel.exog and exog is None else exog
+    else:
+        series, ahead, values = _read_wide(panel, new)
+    extra = np.zeros(len(panel.keys), dtype=int)
+    np.maximum.at(extra, series, ahead + 1)
+    longer = extend(panel, extra, exog, names)
+    longer.y[(longer.start + panel.length)[series] + ahead] = values
+    return longer
+
+
+def _refuse_unknown(panel: Panel, keys: Any) -> Array:
+    keys = pd.Index(list(keys), tupleize_cols=False)
+    if ((series := panel.keys.get_indexer(keys)) < 0).any():
+        raise ValueError(f"the batch has no series {keys[series.argmin()]!r}; fit it first")
+    return series
+
+
+def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
+    if isinstance(new, np.ndarray) and new.ndim < 3 and new.shape[-1:] == panel.length.shape:
+        values = to_floats(np.atleast_2d(new), "the new data")
+        ahead, series = np.indices(values.shape)
+        readable = ~np.isin(series, list(panel.errors))
+        return series[readable], ahead[readable], values[readable]
+    if isinstance(new, list | tuple) and len(new) == len(panel.keys):
+        new = dict(zip(panel.keys, new))
+    if not isinstance(new, Mapping | pd.DataFrame):
+        raise ValueError("the new data must be a frame, a dict, or have a column for each series")
+    series, pieces = _refuse_unknown(panel, new.keys()), []
+    for i, key in zip(series, new.keys()):
+        calendar = panel.calendar(i).shift(panel.length[i])
+        try:
+            skipped = i in panel.errors
+            pieces.append(np.empty(0) if skipped else read_continuation(new[key], calendar, [None])[:, 0])
+        except ValueError as error:
+            raise ValueError(f"series {key!r}: {error}") from None
+    counts = np.array([len(piece) for piece in pieces], dtype=int)
+    return np.repeat(series, counts), ranges(0 * counts, counts), np.concatenate([np.empty(0), *pieces])

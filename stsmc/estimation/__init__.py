@@ -1,0 +1,1 @@
+"""Maximum likelihood for many problems at once."""

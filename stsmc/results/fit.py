@@ -1,0 +1,361 @@
+"""A structural model at given parameters, with its data."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array, one_of, whole_number
+from ..data.reading import read_continuation
+from ..data.sample import Sample, prepare
+from ..model import Estimable
+from . import decomposition, plots
+from .decomposition import Columns
+from .forecasting import forecast_columns, joint_cov, quantile_of, running_totals
+from .predictor import Predictor
+from .report import Report
+from .run import Run, Totals
+from .storage import storable
+from .summary import summarise
+from .uncertainty import estimation_variance, parameter_cov
+
+
+@storable
+class Fit(Predictor):
+    """A fitted structural model, as ``model.fit`` and ``model.at`` return it.
+
+    With ``log=True``, parameters, likelihood, residuals and components are those of the logs.
+    Forecasts, filled gaps and the adjusted series are in the data's own units.
+
+    Attributes
+    ----------
+    model : Model
+    method : {"standard", "sqrt"}
+    converged : bool
+        Whether the search ended at a maximum. True if the parameters were given.
+    """
+
+    def __init__(
+        self, model: Estimable, sample: Sample, values: Array, method: str, converged: bool
+    ) -> None:
+        self.model, self._sample, self._values = model, sample, values
+        self.method, self.converged = method, converged
+
+    def _arguments(self) -> dict[str, Any]:
+        given = {"model": self.model, "sample": self._sample, "values": self._values}
+        return given | {"method": self.method, "converged": self.converged}
+
+    @cached_property
+    def _run(self) -> Run:
+        """The run from the first observation on."""
+        return Run.of(self.model, self._sample, self._values, self.method)
+
+    @cached_property
+    def _whole(self) -> Run:
+        """The run over every step, gaps at the start included."""
+        return Run.of(self.model, self._sample, self._values, self.method, trim=False)
+
+    @cached_property
+    def _end(self) -> tuple[Totals, Run]:
+        """The totals, and an empty run after the data, which has no state if any is diffuse."""
+        return _pass_over(self._run)
+
+    @property
+    def _totals(self) -> Totals:
+        return self._end[0]
+
+    @property
+    def _n_estimated(self) -> int:
+        return len(self._values)
+
+    @property
+    def _period(self) -> int:
+        seasonals = self._end[1].structure.find("seasonal")
+        return min((round(p.component.period) for p in seasonals), default=super()._period)  # type: ignore[attr-defined]
+
+    @cached_property
+    def _one_step(self) -> tuple[Array, Array]:
+        mean, variance = self._run.predictions()
+        before = np.ones((self._run.first, mean.shape[1]))
+        return np.vstack([np.nan * before, mean]), np.vstack([np.inf * before, variance])
+
+    @property
+    def params(self) -> pd.Series:
+        """The parameters by name, fixed ones included. Variances are in the data's units."""
+        structure = self._end[1].structure
+        names = [p.name for p in structure.parameters]
+        return pd.Series(structure.with_fixed(self._values), names, name="estimate")
+
+    @property
+    def boundary(self) -> list[str]:
+        """The estimated parameters that lie on a bound, such as a variance of zero."""
+        free = zip(self._end[1].structure.space.free, self._values)
+        return [p.name for p, value in free if value in (p.lower, p.upper)]
+
+    @cached_property
+    def _cov(self) -> Array:
+        usable = len(self._values) and not self.degenerate
+        return parameter_cov(self._run) if usable else np.full((len(self._values),) * 2, np.nan)
+
+    def params_cov(self) -> pd.DataFrame:
+        """Return the inverse of the observed information, with NaN for `boundary`."""
+        names = [p.name for p in self._end[1].structure.space.free]
+        return pd.DataFrame(self._cov.copy(), names, names)
+
+    @property
+    def stderr(self) -> pd.Series:
+        """Standard errors; NaN for a parameter that is fixed, on a bound or not identified."""
+        cov = self.params_cov()
+        return pd.Series(np.sqrt(np.diag(cov)), cov.index, name="se").reindex(self.params.index)
+
+    @property
+    def loglik(self) -> float:
+        """The exact diffuse log-likelihood."""
+        return self._totals.loglik
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations, gaps not counted."""
+        return self._totals.nobs
+
+    @property
+    def n_diffuse(self) -> int:
+        """The number of observations that resolved a diffuse direction."""
+        return self._totals.n_diffuse
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether the model matches the data with no error, so that `loglik` is infinite."""
+        return self.loglik == np.inf
+
+    @property
+    def aic(self) -> float:
+        """``-2 loglik + 2 (n_diffuse + parameters)``. To rank models, use `stsmc.compare`."""
+        return -2 * self.loglik + 2 * (self.n_diffuse + self._n_estimated)
+
+    @property
+    def bic(self) -> float:
+        """``-2 loglik + log(nobs) (n_diffuse + parameters)``."""
+        return -2 * self.loglik + float(np.log(self.nobs)) * (self.n_diffuse + self._n_estimated)
+
+    def summary(self) -> Report:
+        """Return the estimates, their standard errors and the diagnostics, ready to print."""
+        return summarise(self)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.model!r}, loglik {self.loglik:.6g}>"
+
+    def _frames(self, columns: Columns, root: bool = False) -> pd.DataFrame:
+        frames = [pd.DataFrame(named, self._sample.index) for named in columns]
+        return self._join([np.sqrt(frame) if root else frame for frame in frames])
+
+    def _components(self, kind: str) -> tuple[Columns, Columns]:
+        one_of(kind, "kind", ("smoothed", "filtered"))
+        if kind not in (cache := vars(self).setdefault("_decomposed", {})):
+            cache[kind] = decomposition.components(self._whole, kind)
+        return cache[kind]
+
+    def components(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Return a column for each component. All but the slope add up to the series.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered"}
+            Use all the data, or at each step only the data up to it.
+        """
+        return self._frames(self._components(kind)[0])
+
+    def components_se(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Return the standard errors of `components`."""
+        return self._frames(self._components(kind)[1], root=True)
+
+    @cached_property
+    def _coefficients(self) -> tuple[Columns, Columns]:
+        return decomposition.coefficients(self._whole)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The ``estimate`` and ``se`` of each regressor and intervention, at the last step."""
+        tables = [
+            {name: (mean[name][-1], variance[name][-1] ** 0.5) for name in mean}
+            for mean, variance in zip(*self._coefficients)
+        ]
+        columns = ["estimate", "se"]
+        frames = [pd.DataFrame(list(t.values()), list(t), columns, float) for t in tables]
+        return self._join(frames, axis=0)
+
+    def coefficient_paths(self) -> pd.DataFrame:
+        """Return the smoothed coefficients at every step, for those that drift."""
+        return self._frames(self._coefficients[0])
+
+    def coefficient_paths_se(self) -> pd.DataFrame:
+        """Return the standard errors of `coefficient_paths`."""
+        return self._frames(self._coefficients[1], root=True)
+
+    def seasonally_adjusted(self) -> pd.Series:
+        """Return the series less its smoothed seasonals; with logs, divided by their factors."""
+        seasonal = np.zeros_like(self._sample.y)
+        for placed in self._whole.structure.find("seasonal"):
+            seasonal[:, placed.series] += self._components("smoothed")[0][placed.series][placed.name]
+        adjusted = self._sample.y - seasonal
+        return self._columns(np.exp(adjusted) if self._sample.log else adjusted)
+
+    def interpolate(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the series with its gaps filled, in the columns of `forecast`.
+
+        An observed value stays as it is, with a standard error of zero.
+        """
+        mean, variance, *_ = decomposition.observations(self._whole, "smoothed")
+        return self._table(mean, variance, level, self._sample.index)
+
+    def auxiliary_residuals(self) -> pd.DataFrame:
+        """Return the standardised smoothed disturbances.
+
+        Each is the t-value that an intervention would have there: ``irregular`` for a pulse,
+        ``level`` for a step and ``slope`` for a change of slope.
+        """
+        return self._frames(decomposition.auxiliary_residuals(self._whole))
+
+    def outliers(self, threshold: float = 3.0) -> pd.DataFrame:
+        """List the outliers and level breaks whose auxiliary residual passes a threshold.
+
+        Returns
+        -------
+        DataFrame
+            By date, largest first: the ``kind`` of `Intervention` to try, and the ``residual``.
+        """
+        structure, tables = self._whole.structure, []
+        for series, named in enumerate(decomposition.auxiliary_residuals(self._whole)):
+            kinds = {"irregular": "pulse"} | {p.name: "step" for p in structure.find("level", series)}
+            table = pd.concat(
+                pd.DataFrame({"kind": kind, "residual": named[name]}, self._sample.index)
+                for name, kind in kinds.items()
+            )
+            table = table[table["residual"].abs() > threshold]
+            tables.append(table.sort_values("residual", key=np.abs, ascending=False))
+        return self._join(tables, axis=0)
+
+    def _table(self, mean: Array, variance: Array, level: float, index: pd.Index) -> Any:
+        columns = [forecast_columns(m, v, level, self._sample.log) for m, v in zip(mean.T, variance.T)]
+        return self._join([pd.DataFrame(named, index) for named in columns])
+
+    def _design_after(self, exog: Any, needed: Array) -> Array:
+        calendar = self._sample.calendar.shift(self._sample.steps)
+        return self._end[1].structure.read_design(exog, calendar, needed, by_name=True)
+
+    def _ahead(self, h: int, exog: Any, afresh: bool = False) -> tuple[Run, pd.Index]:
+        """Return a run whose last steps are the next `h`, and their labels."""
+        gaps = np.full((whole_number(h, "h"), len(self._sample.names)), np.nan)
+        x, run = self._design_after(exog, np.ones(h, dtype=bool)), self._end[1]
+        if afresh or run.state is None:
+            run = self._run
+        run = replace(run, y=np.vstack([run.y, gaps]), x=np.vstack([run.x, x]))
+        return run, self._sample.calendar.labels(h, self._sample.steps)
+
+    def _known_ahead(self, h: int, exog: Any) -> tuple[Run, pd.Index]:
+        if self._end[1].state is None:
+            raise ValueError("this needs every state, and the data leave some of them unknown")
+        return self._ahead(h, exog)
+
+    def forecast(
+        self, h: int, level: float = 0.95, exog: Any = None, *, adjust: bool = False
+    ) -> pd.DataFrame:
+        """Forecast the next `h` steps.
+
+        Parameters
+        ----------
+        h : int
+        level : float
+            The coverage of the intervals.
+        exog : DataFrame or array_like, optional
+            The future regressors, matched by name and date.
+        adjust : bool
+            Add the variance due to estimating the parameters: g' Cov g, with g the forecast's
+            gradient and Cov the inverse of the information.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``se``, ``lower`` and ``upper``. With ``log=True`` these describe the
+            lognormal forecast, and a further column has its ``median``.
+        """
+        adjust = adjust and not self.degenerate
+        run, index = self._ahead(h, exog, afresh=adjust)
+        mean, variance = (moment[-h:] for moment in run.predictions())
+        if adjust:
+            out = run("derivatives", outputs=["information", "d_prediction"])
+            gradients = np.nan_to_num(out["d_prediction"][-h:])
+            variance = variance + estimation_variance(run, gradients, out["information"][0])
+        return self._table(mean, variance, level, index)
+
+    def forecast_components(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+        """Forecast each component: under its name are the columns of `forecast`."""
+        run, index = self._ahead(h, exog)
+        tables = []
+        for means, variances in zip(*decomposition.components(run, "filtered")):
+            columns = {n: forecast_columns(means[n][-h:], variances[n][-h:], level, False) for n in means}
+            tables.append(pd.concat({n: pd.DataFrame(c, index) for n, c in columns.items()}, axis=1))
+        return self._join(tables)
+
+    def forecast_total(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+        """Forecast running totals: the last row is the sum of all the next `h` steps.
+
+        With ``log=True`` the mean and standard error are exact, and the interval is that of
+        the lognormal distribution which has them.
+        """
+        run, index = self._known_ahead(h, exog)
+        means, cov = run.predictions()[0].T, joint_cov(run)
+        totals = [running_totals(m, cov[:, i, :, i], self._sample.log) for i, m in enumerate(means)]
+        mean, variance = np.array(totals).transpose(1, 2, 0)
+        return self._table(mean, variance, level, index)
+
+    def simulate(self, h: int, paths: int = 1000, seed: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Draw futures given the data, with a row for each of `h` steps and a column a path."""
+        run, index = self._known_ahead(h, exog)
+        draws = run.simulate(h, whole_number(paths, "paths"), np.random.default_rng(seed))
+        draws = np.exp(draws) if self._sample.log else draws
+        return self._join([pd.DataFrame(series, index) for series in draws.T])
+
+    def update(self, new: Any, exog: Any = None) -> Self:
+        """Return a fit with more data, at the same parameters. Only the new data is filtered.
+
+        Parameters
+        ----------
+        new : scalar, array_like or Series
+            Without dates, the steps that come next. With them, any skipped step is a gap.
+        exog : DataFrame or array_like, optional
+            The regressors for the new steps.
+        """
+        sample, (totals, run) = self._sample, self._end
+        calendar = sample.calendar.shift(sample.steps)
+        y = prepare(read_continuation(new, calendar, sample.names), calendar, sample.log)
+        x = self._design_after(exog, ~np.isnan(y).all(axis=1))
+        fit = copy.copy(self)
+        fit._sample = sample.extended(y, x)
+        if run.state is not None:
+            added, end = _pass_over(replace(run, y=y, x=x))
+            fit._end = Totals(*(old + more for old, more in zip(totals, added))), end  # type: ignore[arg-type]
+        return fit
+
+    def __copy__(self) -> Self:
+        """Copy without what was computed on demand, and without touching the data."""
+        return type(self)(**self._arguments())
+
+    def plot_components(self, kind: str = "smoothed", level: float = 0.95) -> Any:
+        """Draw the data and each component, with bands of coverage `level`; return the figure."""
+        half_width = quantile_of(level) * self.components_se(kind)
+        levels = {placed.name for placed in self._whole.structure.find("level")}
+        noise = {placed.name for placed in self._whole.structure.find("irregular")}
+        data = self._columns(self._sample.y)
+        return plots.components(data, self.components(kind), half_width, levels, noise)
+
+
+def _pass_over(run: Run) -> tuple[Totals, Run]:
+    out = run("filter", outputs=["final_state"])
+    state, steps = (out["final_state"][0], out["final_cov"][0]), len(run.y)
+    after = {"first": run.first + steps, "origin": run.origin + steps}
+    known = None if np.isnan(state[0]).any() else state
+    return run.totals(out), replace(run, y=run.y[:0], x=run.x[:0], **after, state=known)

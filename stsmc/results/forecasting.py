@@ -1,0 +1,68 @@
+"""Forecast distributions, and their tables."""
+
+from numbers import Real
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from .._types import Array
+from .run import Run
+
+
+def quantile_of(level: float) -> float:
+    """Return the half-width, in standard errors, of a central normal interval."""
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    return float(ndtri(0.5 + level / 2))
+
+
+def forecast_columns(mean: Array, variance: Array, level: float, log: bool) -> dict[str, Array]:
+    """Describe normal forecasts or, with `log`, their exponentials."""
+    se = np.sqrt(variance)
+    centre, half = np.where(np.isinf(se), 0, mean), quantile_of(level) * se
+    columns = {"mean": mean, "se": se, "lower": centre - half, "upper": centre + half}
+    if not log:
+        return columns
+    with np.errstate(over="ignore"):
+        expected = np.exp(mean + variance / 2)
+        return {
+            "mean": expected,
+            "se": np.where(np.isinf(se), np.inf, expected * np.sqrt(np.expm1(variance))),
+            "lower": np.exp(columns["lower"]),
+            "upper": np.exp(columns["upper"]),
+            "median": np.exp(mean),
+        }
+
+
+def joint_cov(run: Run) -> Array:
+    """Return the covariance of a run that is all gaps, in shape (h, p, h, p)."""
+    assert run.state is not None
+    (h, p), P = run.y.shape, run.state[1]
+    cov, shared = np.zeros((h * p, h * p)), np.empty((len(P), 0))
+    for t in range(h):
+        Z, H, T, Q = (run.matrix(name, t)[0] for name in "ZHTQ")
+        T, now = sparse.csr_array(T), slice(t * p, (t + 1) * p)
+        # `shared` is the covariance of the state with every observation so far.
+        shared = np.hstack([shared, P @ Z.T])
+        cov[now, : now.stop] = Z @ shared
+        cov[: now.stop, now] = cov[now, : now.stop].T
+        cov[now, now] += H
+        shared, P = T @ shared, T @ (T @ P).T + Q
+    return cov.reshape(h, p, h, p)
+
+
+def running_totals(mean: Array, cov: Array, log: bool) -> tuple[Array, Array]:
+    """Return the mean and variance of each partial sum.
+
+    With `log`, the terms are exponentials, and the result describes the log of the lognormal
+    distribution that has the sum's exact mean and variance.
+    """
+    if log:
+        mean = np.exp(mean + np.diag(cov) / 2)
+        cov = np.outer(mean, mean) * np.expm1(cov)
+    total, variance = mean.cumsum(), np.maximum(np.diag(cov.cumsum(axis=0).cumsum(axis=1)), 0)
+    if log:
+        variance = np.log1p(variance / total**2)
+        total = np.log(total) - variance / 2
+    return total, variance

@@ -1,0 +1,83 @@
+import ast
+import re
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stsmc as sts
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["_types", "kernels", "data", "datasets", "statespace", "model", "components"]
+LAYERS += ["estimation", "results", "analyses"]
+
+
+def test_the_example_job(tmp_path):
+    printed = subprocess.check_output([sys.executable, "-m", "stsmc"], cwd=tmp_path, text=True)
+    assert "Log-likelihood 179.8860" in printed and "1985-12" in printed
+    assert sts.kernels.instruction_set() in printed
+
+
+def test_an_unbuilt_source_folder_explains_itself(tmp_path):
+    (tmp_path / "stsmc").mkdir()
+    (tmp_path / "stsmc/__init__.py").write_text((ROOT / "stsmc/__init__.py").read_text())
+    failed = subprocess.run([sys.executable, "-S", "-c", "import stsmc"], cwd=tmp_path, capture_output=True)
+    assert b"has not been built" in failed.stderr
+
+
+def test_each_layer_imports_only_those_before_it():
+    for path in (ROOT / "stsmc").rglob("*.py"):
+        parts = path.relative_to(ROOT / "stsmc").with_suffix("").parts
+        if parts[0] not in LAYERS:
+            continue
+        tree = ast.parse(path.read_text())
+        # Only the methods of `Model` may reach further.
+        for node in tree.body if parts[0] == "model" else ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                target = (node.module or node.names[0].name).split(".")[0]
+                assert LAYERS.index(target) < LAYERS.index(parts[0]), f"{path} imports {target}"
+
+
+def test_every_public_name_is_documented():
+    reference = (ROOT / "docs/reference.md").read_text()
+    for name in sts.__all__:
+        assert getattr(sts, name).__doc__ and name in reference, name
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.name)
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, request):
+    from matplotlib import pyplot
+
+    text, namespace = page.read_text(), {"__name__": __name__}
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    for name in set(re.findall(r'read_csv\("(\w+)\.csv"', text)):
+        request.getfixturevalue("reference_data")(name).to_csv(f"{name}.csv")
+    for code, shown in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
+        exec(compile(code, page.name, "exec", dont_inherit=True), namespace)
+        assert capsys.readouterr().out.split() == shown.split(), code
+    pyplot.close("all")
+
+
+def test_memory_is_constant_for_a_likelihood_and_linear_for_a_fit():
+    model = sts.Level() + sts.Seasonal(40) + sts.Irregular()
+    params = {"level": 1, "seasonal": 1, "irregular": 1}
+    y = model.simulate(20_000, params, seed=0).to_numpy()
+    peaks = []
+    for call in (lambda: model.loglik(y, params), lambda: model.fit(y).components_se()):
+        tracemalloc.start()
+        call()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[0] < y.nbytes / 2
+    assert peaks[1] < 12 * 41 * y.nbytes
+
+
+def test_the_datasets(reference_data):
+    assert np.allclose(sts.datasets.uk_road_casualties(), reference_data("uk_road_casualties"))
+    ends = {"nile": "1970", "airline_passengers": "1960-12", "uk_gas": "1986Q4", "uk_lung_deaths": "1979-12"}
+    assert {name: str(getattr(sts.datasets, name)().index[-1]) for name in ends} == ends
