@@ -1,6 +1,7 @@
 """Builds the C core as a static library, links the Cython module to it, and ships both."""
 
 import os
+import shlex
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from glob import glob
@@ -15,6 +16,7 @@ HEADERS = sorted(glob("src_c/**/*.h", recursive=True))
 # The last two flags keep short vector loops from turning into calls of memcpy and memset.
 FLAGS = ["-std=c11", "-O3", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fno-math-errno"]
 FLAGS += ["-fno-builtin-memcpy", "-fno-builtin-memset"]
+EXTRA = shlex.split(os.environ.get("STSMC_CFLAGS", ""))
 
 
 class BuildWithCore(build_ext):
@@ -24,7 +26,7 @@ class BuildWithCore(build_ext):
         """Build the core's objects side by side, then the extension around them."""
 
         def compile_one(source):
-            return self.compiler.compile([source], self.build_temp, extra_postargs=FLAGS)[0]
+            return self.compiler.compile([source], self.build_temp, extra_postargs=FLAGS + EXTRA)[0]
 
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             ext.extra_objects = list(pool.map(compile_one, SOURCES))
@@ -46,6 +48,11 @@ class BuildWithCore(build_ext):
 
 
 kernels = Extension(
-    "stsmc.kernels", ["stsmc/kernels.pyx"], include_dirs=["src_c"], depends=SOURCES + HEADERS
+    "stsmc.kernels",
+    ["stsmc/kernels.pyx"],
+    include_dirs=["src_c"],
+    depends=SOURCES + HEADERS,
+    extra_compile_args=["-O1", "-g0", *EXTRA],
+    extra_link_args=EXTRA,
 )
 setup(ext_modules=cythonize([kernels], build_dir="build"), cmdclass={"build_ext": BuildWithCore})

@@ -10,6 +10,7 @@
 #include "diffuse.h"
 #include "covariance.h"
 #include "filter.h"
+#include "steady.h"
 #include "backward.h"
 #include "score.h"
 
@@ -40,12 +41,12 @@ static void reports_allocate(Reports *r, const Filter *f, Arena *arena, Arena *t
         derivatives_allocate(&r->derivatives, f, arena);
 }
 
-static void run_reports(Reports *r, Filter *f, Backward *b) {
+static void run_reports(Reports *r, Filter *f, Steady *steady, Backward *b) {
     const int task = f->call->task;
     if (task == STSMC_FILTER)
-        report_pass(f, &r->report, NULL, NULL);
+        report_pass(f, steady, &r->report, NULL, NULL);
     if (task == STSMC_SMOOTH) {
-        report_pass(f, &r->report, b, &r->smoother);
+        report_pass(f, steady, &r->report, b, &r->smoother);
         smooth_pass(f, &r->report, b, &r->smoother);
     }
     if (task == STSMC_DERIVATIVES)
@@ -58,6 +59,7 @@ static void run_reports(Reports *r, Filter *f, Backward *b) {
 
 typedef struct {
     Filter filter;
+    Steady steady;
     Backward backward;
     Score score;
     Reports reports;
@@ -84,6 +86,7 @@ static void allocate(Engine *engine, const Call *call, Arena *parts) {
     f->until_poll = 1 << 23;
     system_allocate(&f->system, call, &parts[LAYOUT]);
     filter_allocate(f, &parts[STATE]);
+    steady_allocate(&engine->steady, f, &parts[TAPE]);
     if (task == STSMC_SCORE || task == STSMC_SMOOTH)
         backward_allocate(&engine->backward, f, &parts[STATE], &parts[TAPE]);
     if (task == STSMC_SCORE)
@@ -117,11 +120,12 @@ int VARIANT(const Call *call, size_t *bytes) {
     for (int64_t first = 0; first < call->data.problems && !f->interrupted; first += LANES) {
         wipe(parts[STATE].base, sizes[STATE].used);
         filter_start(f, first);
+        steady_start(&engine.steady, f);
         if (call->task == STSMC_LOGLIK)
-            likelihood_pass(f, NULL, NULL);
+            likelihood_pass(f, &engine.steady, NULL, NULL);
         if (call->task == STSMC_SCORE)
-            run_score(f, &engine.backward, &engine.score);
-        run_reports(&engine.reports, f, &engine.backward);
+            run_score(f, &engine.steady, &engine.backward, &engine.score);
+        run_reports(&engine.reports, f, &engine.steady, &engine.backward);
         summarise(f);
     }
     ASAN_UNPOISON_MEMORY_REGION(call->options.workspace, (size_t)needed);

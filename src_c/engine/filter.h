@@ -88,6 +88,7 @@ static void filter_start(Filter *f, int64_t first) {
     const Matrix *A = &s->matrix[STSMC_A];
     system_bind(s, first);
     f->first = first;
+    f->d = f->diffuse.d = (int)f->call->system.diffuse - f->prompt;
     f->steps = 0;
     for (int l = 0; l < LANES; l++) {
         f->steps = s->length[l] > f->steps ? s->length[l] : f->steps;
@@ -237,15 +238,27 @@ INLINE void observe(Filter *f, int i, Cell *c) {
     }
 }
 
-INLINE void end_step(Filter *f) {
+INLINE void move_state(Filter *f) {
     const System *s = &f->system;
     transit(s, &f->work, FORWARD, f->d + 1, f->X);
     if (f->prompting)
         transit(s, &f->work, FORWARD, f->prompt, f->B);
     add_vector(ROW(f->X, f->ld, f->d), &s->matrix[STSMC_C]);
+}
+
+INLINE void end_step(Filter *f) {
+    const System *s = &f->system;
+    move_state(f);
     cov_transit(&f->P, s, &f->work);
     if (!cov_add(&f->P, &s->matrix[STSMC_Q]))
         fail(f, unless(NONE), STSMC_INDEFINITE);
+}
+
+/* x = row i of X, whitened. */
+static inline void whiten_state(Filter *f, int i, real *x) {
+    for (int j = 0; j <= f->d; j++)
+        f->V[j] = ROW(f->X, f->ld, j)[i];
+    whiten(&f->diffuse, f->V, x);
 }
 
 /* The number of lanes that hold a problem of their own. */

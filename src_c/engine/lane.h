@@ -4,7 +4,11 @@
  * problem a lane. Otherwise it is a double, and a pack holds PER neighbours in a row. Lanes
  * never branch apart: a `mask` says which of them an operation concerns. */
 
+#if defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__)
 #define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static inline
+#endif
 
 typedef double pack __attribute__((vector_size(8 * WIDTH)));
 

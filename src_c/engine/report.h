@@ -125,6 +125,38 @@ static void report_cell(Filter *f, const Report *r, int i, Cell *c) {
     }
 }
 
+/* While coasting, the covariance is that of a cycle ago. */
+static void repeat_watched(const Filter *f, const Report *r, int64_t cycle, double *mean, double *cov) {
+    const Slot slot = slot_of(f, r, f->call->system.watched, mean, cov);
+    const int64_t size = slot.full ? (int64_t)slot.k * slot.k : slot.k;
+    for (int a = 0; a < slot.k; a++) {
+        const Row w = row_of(&f->system, STSMC_W, a);
+        slot.mean[a] = row_dot(f->m, &w, f->X);
+    }
+    memcpy(slot.cov, slot.cov - cycle * size, (size_t)size * sizeof *cov);
+}
+
+/* Does what `coast` does, and reports. */
+static int64_t coast_reporting(Filter *f, Steady *s, const Report *r, int64_t t) {
+    const stsmc_output *out = &f->call->output;
+    const int64_t first = t, end = t + steady_look(f, s, t);
+    for (; t < end && !interrupted(f, 1); t++) {
+        seek(&f->system, t);
+        if (out->predicted)
+            repeat_watched(f, r, s->cycle, out->predicted, out->predicted_cov);
+        for (int i = 0; i < f->p; i++) {
+            Cell cell;
+            coast_cell(f, s, i, (t - first) % s->cycle * f->p + i, &cell);
+            report_cell(f, r, i, &cell);
+        }
+        if (out->filtered)
+            repeat_watched(f, r, s->cycle, out->filtered, out->filtered_cov);
+        move_state(f);
+    }
+    gather(f, t - t % CHUNK);
+    return t;
+}
+
 static void report_final(Filter *f, Report *r) {
     const int m = (int)f->call->system.states;
     const Slot slot = {m, true, f->call->output.final_state + f->first * m,
@@ -133,9 +165,7 @@ static void report_final(Filter *f, Report *r) {
         cov_column(&f->P, a, f->M);
         for (int b = 0; b <= a; b++)
             *cov_in(slot, a, b) = f->M[b];
-        for (int j = 0; j <= f->d; j++)
-            f->V[j] = ROW(f->X, f->ld, j)[a];
-        whiten(&f->diffuse, f->V, ROW(r->means, f->diffuse.ld, a));
+        whiten_state(f, a, ROW(r->means, f->diffuse.ld, a));
         r->unknown[a] = f->prompting || f->diffuse.open;
     }
     publish(f, r, 1, slot);

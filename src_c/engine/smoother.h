@@ -26,11 +26,13 @@ INLINE double *means_at(const Filter *f, const Smoother *s) {
 }
 
 /* `b` and `s` are NULL unless the smoother follows. */
-static void report_pass(Filter *f, Report *r, Backward *b, Smoother *s) {
+static void report_pass(Filter *f, Steady *steady, Report *r, Backward *b, Smoother *s) {
     const stsmc_output *out = &f->call->output;
     const int watched = (int)f->call->system.watched;
     const bool smoothing = s && out->smoothed, dragging = smoothing && f->P.rooted;
     for (int64_t t = 0; t < f->steps && !interrupted(f, 1 + watched); t++) {
+        if (t == steady->next && (t = coast_reporting(f, steady, r, t)) == f->steps)
+            break;
         begin_step(f, t);
         if (out->predicted)
             report_watched(f, r, out->predicted, out->predicted_cov);
@@ -38,6 +40,7 @@ static void report_pass(Filter *f, Report *r, Backward *b, Smoother *s) {
             Cell cell;
             predict(f, i, &cell);
             observe_on_tape(f, b, i, &cell);
+            steady_note(f, steady, i, &cell);
             report_cell(f, r, i, &cell);
             if (dragging)
                 record_head(f, &s->root, i);

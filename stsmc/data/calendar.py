@@ -175,7 +175,7 @@ class Calendar:
             if not periods:
                 return index.tz_localize(None).to_period(start.freq)
             converted = index.asfreq(start.freq, "start")
-            if not converted.equals(index.asfreq(start.freq, "end")):
+            if index.freq != start.freq and not converted.equals(index.asfreq(start.freq, "end")):
                 raise ValueError(f"{index[0]} spans more than one step, such as {start}")
             return converted
         if periods:

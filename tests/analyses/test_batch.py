@@ -110,7 +110,7 @@ def test_long_frames_equal_single_fits(form):
         assert_allclose(batch.params.loc[key], fit.params, rtol=1e-10)
         assert_allclose(batch.table.loc[key, "aic"], fit.aic)
         assert_allclose(forecast, fit.forecast(3, 0.8, future))
-        assert_allclose(components, fit.components().join(fit.components_se(), rsuffix="_se"), atol=1e-10)
+        assert_allclose(components, np.hstack([fit.components(), fit.components_se()]), atol=1e-10)
         assert_allclose(residuals["residual"], fit.residuals())
         assert_allclose(coefficients, fit.coefficients)
         tests = fit.diagnostics(8)

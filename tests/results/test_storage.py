@@ -32,7 +32,8 @@ def rewrite(path, name, change):
 def test_a_round_trip_is_exact_and_small(path):
     assert str(sts.load(path).summary()) == str(FIT.summary())
     assert sts.load(path).forecast(3).equals(FIT.forecast(3))
-    assert path.stat().st_size < 8 * (2 * 192 + 14**2)
+    # The series, its regressor, and a description of the model.
+    assert path.stat().st_size < 8 * 2 * 192 + 2048
 
 
 def test_custom_business_days_survive(path):

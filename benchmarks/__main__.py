@@ -1,0 +1,28 @@
+"""python -m benchmarks [name ...] prints each benchmark's table; with no name, all of them."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+
+# Before any peer loads: two threads for batches, and none that fight them inside BLAS.
+os.environ.update(OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="1")
+
+NAMES = ["speed", "engine", "accuracy", "kernel", "scale", "power", "periodic", "aggregation", "auto"]
+
+
+def main():
+    from .harness import machine
+
+    names = sys.argv[1:] or NAMES
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"there is no benchmark {min(unknown)!r}; choose from {', '.join(NAMES)}")
+    warnings.simplefilter("ignore")
+    print(machine())
+    for name in names:
+        print(f"\n## {name}\n", flush=True)
+        import_module(f".{name}", __package__).main()
+
+
+if __name__ == "__main__":
+    main()
