@@ -14,7 +14,7 @@ from setuptools.command.build_ext import build_ext
 SOURCES = sorted(glob("src_c/**/*.c", recursive=True))
 HEADERS = sorted(glob("src_c/**/*.h", recursive=True))
 # The last two flags keep short vector loops from turning into calls of memcpy and memset.
-FLAGS = ["-std=c11", "-O3", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fno-math-errno"]
+FLAGS = ["-std=c11", "-O2", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fno-math-errno"]
 FLAGS += ["-fno-builtin-memcpy", "-fno-builtin-memset"]
 EXTRA = shlex.split(os.environ.get("STSMC_CFLAGS", ""))
 

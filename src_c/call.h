@@ -5,6 +5,7 @@
 #include <float.h>
 #include <math.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "stsmc.h"
@@ -20,6 +21,7 @@ typedef struct {
     int64_t longest;           /* the largest length of a problem */
     int64_t entries[MATRICES]; /* a step, over all terms of each matrix */
     bool weighted[MATRICES];
+    bool turns[MATRICES]; /* has indices that change with time */
     bool correlated; /* H has entries off its diagonal */
 } Call;
 
@@ -71,6 +73,13 @@ static inline stsmc_term term_at(const stsmc_system *system, int64_t i) {
     if (!term.value || !term.value_steps)
         term.value_steps = 1;
     return term;
+}
+
+static inline int64_t common_multiple(int64_t a, int64_t b) {
+    int64_t divisor = a;
+    for (int64_t rest = b, next; rest; rest = next)
+        next = divisor % rest, divisor = rest;
+    return a / divisor * b;
 }
 
 static inline int64_t start_of(const stsmc_data *data, int64_t problem) {

@@ -61,6 +61,7 @@ static bool term_fits(Call *call, const stsmc_term *term) {
         return false;
     call->entries[term->matrix] += term->count;
     call->weighted[term->matrix] |= term->weight > 0;
+    call->turns[term->matrix] |= term->index_steps > 1;
     if (term->row)
         return term->col && indices_fit(call, term);
     call->correlated |= term->matrix == STSMC_H && call->system.series > 1;

@@ -2,9 +2,19 @@
 
 from . import datasets
 from ._types import FitWarning
+from .analyses.aggregation import compare_aggregation
+from .analyses.aggregation_theory import aggregation_variances
+from .analyses.derivation import choose_derived
+from .analyses.identifiability import identifiability
+from .analyses.sutse import SUTSE
+from .analyses.distributed import DaskBatch
 from .analyses.backtest import backtest
 from .analyses.batch import Batch
 from .analyses.compare import compare
+from .analyses.heteroscedasticity import heteroscedasticity_scan, heteroscedasticity_test, plot_heteroscedasticity
+from .analyses.par import PAR
+from .analyses.selection import select_periodic
+from .analyses.stationary import StationaryForm
 from .components.arma import ARMA
 from .components.cycle import Cycle
 from .components.irregular import Irregular
@@ -39,5 +49,5 @@ __all__ = [
     "compare",
     "datasets",
     "estimate",
-    "load",
+    "load", "DaskBatch", "SUTSE", "compare_aggregation", "aggregation_variances", "choose_derived", "identifiability", "PAR", "StationaryForm", "select_periodic", "heteroscedasticity_scan", "heteroscedasticity_test", "plot_heteroscedasticity",
 ]

@@ -1,14 +1,14 @@
 """Models: what users build from components, and the calls that they make on them.
 
 Every component is a model, so the components' base class derives from `Model`. This module is
-therefore the one that reaches against the layers, and it does so only inside its methods.
+therefore the one that reaches against the layers, and it does so only inside functions.
 """
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,10 +18,18 @@ from .data.calendar import Calendar
 from .data.reading import read_series
 
 if TYPE_CHECKING:
-    from .analyses.batch import Batch
     from .components.base import Component
     from .components.structure import Structure
+    from .data.sample import Sample
     from .results.fit import Fit
+    from .results.run import Run
+
+
+@cache
+def _fitting() -> Any:
+    from .results import fitting
+
+    return fitting
 
 
 class Estimable:
@@ -61,8 +69,7 @@ class Estimable:
             If the search did not converge, the model fits exactly, or the data leave part of
             it unknown.
         """
-        from .results import fitting
-
+        fitting = _fitting()
         return fitting.fit(self, fitting.read_sample(self, y, exog, log), method, start)
 
     def at(
@@ -74,8 +81,7 @@ class Estimable:
         method: str = "standard",
     ) -> Fit:
         """Return the `Fit` at given parameters, a mapping by name. See `fit` for the rest."""
-        from .results import fitting
-
+        fitting = _fitting()
         return fitting.at(self, fitting.read_sample(self, y, exog, log), params, method)
 
     def loglik(
@@ -86,17 +92,13 @@ class Estimable:
         It is minus infinity if the data are impossible, and plus infinity if a model with no
         noise fits them exactly.
         """
-        from .results import fitting
-
-        return fitting.evaluate(self, y, params, exog, method)[1]
+        return _fitting().evaluate(self, y, params, exog, method)[1]
 
     def score(
         self, y: Any, params: Mapping[str, float], exog: Any = None, method: str = "standard"
     ) -> pd.Series:
         """Return the exact gradient of `loglik` in the parameters that are not fixed."""
-        from .results import fitting
-
-        run = fitting.evaluate(self, y, params, exog, method)[0]
+        run = _fitting().evaluate(self, y, params, exog, method)[0]
         space = run.structure.space
         score = run.scores(run.values[None], space)[0]
         return pd.Series(score, [p.name for p in space.free], name="score")
@@ -118,9 +120,7 @@ class Estimable:
         Series
             A frame for a model of several series.
         """
-        from .results import fitting
-
-        return fitting.simulate(self, n, params, seed, exog)
+        return _fitting().simulate(self, n, params, seed, exog)
 
     def _read(self, y: Any) -> tuple[Array, Calendar, list[Hashable]]:
         """Return the values, calendar and names of a user's data."""
@@ -130,6 +130,14 @@ class Estimable:
         """Return the structure for data that start at step `first` of a calendar."""
         raise NotImplementedError
 
+    def _starts(self, sample: Sample, method: str) -> Array | None:
+        """Return starts that replace the default ones, in shape (1, starts, parameters)."""
+        return None
+
+    def _polish(self, run: Run) -> Array:
+        """Return the estimates to report, given the run at the optimum."""
+        return run.values
+
     @property
     def _fit_class(self) -> type[Fit]:
         from .results.fit import Fit
@@ -137,7 +145,7 @@ class Estimable:
         return Fit
 
     @cached_property
-    def _structures(self) -> dict[Any, Structure]:
+    def _structures(self) -> dict[Any, Any]:
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -187,16 +195,17 @@ class Model(Estimable):
         method: str = "standard",
         columns: tuple[Hashable, Hashable, Hashable] = ("unique_id", "ds", "y"),
         progress: bool | None = None,
-    ) -> Batch:
+        start: Any = None,
+    ) -> Any:
         """Fit the model to each of many series. One that fails gets a status, not an error.
 
         Parameters
         ----------
         data : list, dict, 2-D array or frame
             A list or dict of series; an array or a wide frame with time down the rows; or a
-            long pandas or polars frame with `columns`, which also holds any regressors.
+            long pandas, polars or Dask frame with `columns`, which also holds any regressors.
         threads : int, optional
-            By default, the cores that the process may use.
+            By default, the cores that the process may use, or on Dask one a task.
         exog : frame, array_like, or list or dict of them, optional
             Regressors shared by all series, or one entry for each series.
         log, method
@@ -205,14 +214,17 @@ class Model(Estimable):
             The names of a long frame's identifier, date and value.
         progress : bool, optional
             Show a progress bar. By default, only on long work in a terminal or a notebook.
+        start : mapping, sequence of mapping or DataFrame, optional
+            As for `fit`, or a row for each series, such as an earlier batch's ``params``.
 
         Returns
         -------
         Batch
+            A `DaskBatch` for a Dask frame.
         """
         from .analyses import batch
 
-        return batch.fit_many(self, data, threads, exog, log, method, columns, progress)
+        return batch.fit_many(self, data, threads, exog, log, method, columns, progress, start)
 
     @cached_property
     def _named(self) -> dict[str, Component]:
@@ -225,6 +237,12 @@ class Model(Estimable):
         """The periods of the variances that depend on the season."""
         variances = [v for component in self.components for v in component.variances]
         return sorted({v.period for v in variances if hasattr(v, "distinct")})
+
+    @property
+    def _seasonal_period(self) -> int | None:
+        """The shortest period of a seasonal, rounded."""
+        seasonals: list[Any] = [c for c in self.components if c.role == "seasonal"]
+        return min((round(seasonal.period) for seasonal in seasonals), default=None)
 
     def _read(self, y: Any) -> tuple[Array, Calendar, list[Hashable]]:
         return read_series(y)

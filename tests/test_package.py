@@ -67,14 +67,17 @@ def test_memory_is_constant_for_a_likelihood_and_linear_for_a_fit():
     model = sts.Level() + sts.Seasonal(40) + sts.Irregular()
     params = {"level": 1, "seasonal": 1, "irregular": 1}
     y = model.simulate(20_000, params, seed=0).to_numpy()
-    peaks = []
-    for call in (lambda: model.loglik(y, params), lambda: model.fit(y).components_se()):
+
+    def peak(call):
         tracemalloc.start()
-        call()
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[0] < y.nbytes / 2
-    assert peaks[1] < 12 * 41 * y.nbytes
+        try:
+            call()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(lambda: model.loglik(y, params)) < 1000 + peak(lambda: model.loglik(y[:200], params))
+    assert peak(lambda: model.fit(y).components_se()) < 12 * 41 * y.nbytes
 
 
 def test_the_datasets(reference_data):

@@ -22,37 +22,36 @@ INLINE int block_of(int i) {
 #define PACKS(x) ((pack *)(x))
 #define ROW(S, stride, i) ((S) + (ptrdiff_t)(i) * (stride))
 
+/* Runs k over the packs of n entries, a whole block at a time. */
+#define EACH_PACK(k, n)                                                                        \
+    for (ptrdiff_t block_ = 0; block_ < (n); block_ += BLOCK)                                  \
+        _Pragma("GCC unroll 2") for (ptrdiff_t k = block_; k < block_ + BLOCK; k += PER)
+
+/* The pack that starts at entry k. */
+#define AT(x, k) (*PACKS((x) + (k)))
+
 INLINE void clear(int n, real *x) {
-    for (int k = 0; k < packs(n); k++)
-        PACKS(x)[k] = (pack){0};
+    EACH_PACK(k, n) AT(x, k) = (pack){0};
 }
 
 /* y = a x */
 INLINE void scale(int n, real a, const real *x, real *y) {
-    for (int k = 0; k < packs(n); k++)
-        PACKS(y)[k] = a * PACKS(x)[k];
+    EACH_PACK(k, n) AT(y, k) = a * AT(x, k);
 }
 
 INLINE void copy(int n, const real *x, real *y) {
-    scale(n, ONE, x, y);
+    EACH_PACK(k, n) AT(y, k) = AT(x, k);
 }
 
 /* y += a x */
 INLINE void axpy(int n, real a, const real *x, real *y) {
-    for (int k = 0; k < packs(n); k++)
-        PACKS(y)[k] += a * PACKS(x)[k];
+    EACH_PACK(k, n) AT(y, k) += a * AT(x, k);
 }
 
 INLINE real dot(int n, const real *x, const real *y) {
-    pack even = {0}, odd = {0};
-    int k = 0;
-    for (; k + 1 < packs(n); k += 2) {
-        even += PACKS(x)[k] * PACKS(y)[k];
-        odd += PACKS(x)[k + 1] * PACKS(y)[k + 1];
-    }
-    if (k < packs(n))
-        even += PACKS(x)[k] * PACKS(y)[k];
-    return total(even + odd);
+    pack sums[2] = {{0}};
+    EACH_PACK(k, n) sums[k - block_ > 0] += AT(x, k) * AT(y, k);
+    return total(PER == 1 ? sums[0] + sums[1] : sums[0]);
 }
 
 /* `height` rows and `span` packs of C = A B, summed in registers. */
@@ -102,36 +101,41 @@ INLINE void sym_add(int m, real *S, int i, int j, real x) {
 
 /* y = a S_i if `first`, and otherwise y += a S_i, for row i. */
 INLINE void sym_row(int m, const real *S, int i, real a, bool first, real *y) {
-    const int ld = padded(m), kept = block_of(i) + BLOCK;
+    const ptrdiff_t ld = padded(m), kept = block_of(i) + BLOCK;
+    const real *row = S + i * ld, *below = S + kept * ld + i;
     if (first) {
-        scale(kept, a, ROW(S, ld, i), y);
-        for (int j = kept; j < m; j++)
-            y[j] = a * ROW(S, ld, j)[i];
+        scale(i + 1, a, row, y);
+        for (ptrdiff_t j = kept; j < m; j += 2, below += 2 * ld)
+            y[j] = a * below[0], y[j + 1] = a * below[ld];
     } else {
-        axpy(kept, a, ROW(S, ld, i), y);
-        for (int j = kept; j < m; j++)
-            y[j] += a * ROW(S, ld, j)[i];
+        axpy(i + 1, a, row, y);
+        for (ptrdiff_t j = kept; j < m; j += 2, below += 2 * ld)
+            y[j] += a * below[0], y[j + 1] += a * below[ld];
     }
 }
 
 /* S += a (e_i x' + x e_i') */
 INLINE void sym_add_row(int m, real *S, int i, real a, const real *x) {
-    const int ld = padded(m);
-    axpy(block_of(i) + BLOCK, a, x, ROW(S, ld, i));
-    for (int j = block_of(i); j < m; j++)
-        ROW(S, ld, j)[i] += a * x[j];
+    const ptrdiff_t ld = padded(m);
+    real *below = S + block_of(i) * ld + i;
+    axpy(i + 1, a, x, S + i * ld);
+    for (ptrdiff_t j = block_of(i); j < m; j += 2, below += 2 * ld)
+        below[0] += a * x[j], below[ld] += a * x[j + 1];
 }
 
-/* S += a x x'. The product (x_i x_j) a keeps the diagonal blocks exactly symmetric. */
+/* S += a x x'. In the diagonal blocks, the product (x_i x_j) a keeps S exactly symmetric. */
 INLINE void sym_rank1(int m, real *restrict S, real a, const real *restrict x) {
-    const int ld = padded(m);
-    for (int i = 0; i < m; i += 2) {
-        pack *upper = PACKS(ROW(S, ld, i)), *lower = PACKS(ROW(S, ld, i + 1));
-        const real x0 = x[i], x1 = x[i + 1];
-        for (int k = 0; k < packs(block_of(i) + BLOCK); k++) {
-            const pack xk = PACKS(x)[k];
-            upper[k] += (x0 * xk) * a;
-            lower[k] += (x1 * xk) * a;
+    const ptrdiff_t ld = padded(m);
+    for (ptrdiff_t i = 0; i < m; i += 2, S += 2 * ld) {
+        const ptrdiff_t edge = i & -BLOCK;
+        const real x0 = x[i], x1 = x[i + 1], a0 = a * x0, a1 = a * x1;
+        EACH_PACK(k, edge) {
+            AT(S, k) += a0 * AT(x, k);
+            AT(S + ld, k) += a1 * AT(x, k);
+        }
+        EACH_PACK(k, BLOCK) {
+            AT(S, edge + k) += (x0 * AT(x, edge + k)) * a;
+            AT(S + ld, edge + k) += (x1 * AT(x, edge + k)) * a;
         }
     }
 }
@@ -148,10 +152,8 @@ static void sym_mirror(int m, real *S, bool everywhere) {
 static void sym_rank2(int m, real *restrict S, const real *restrict x, const real *restrict y) {
     const int ld = padded(m);
     for (int i = 0; i < m; i++) {
-        pack *row = PACKS(ROW(S, ld, i));
         const real xi = x[i], yi = y[i];
-        for (int k = 0; k < packs(block_of(i) + BLOCK); k++)
-            row[k] += xi * PACKS(y)[k] + yi * PACKS(x)[k];
+        EACH_PACK(k, i + 1) AT(ROW(S, ld, i), k) += xi * AT(y, k) + yi * AT(x, k);
     }
     sym_mirror(m, S, false);
 }
@@ -159,23 +161,28 @@ static void sym_rank2(int m, real *restrict S, const real *restrict x, const rea
 /* y = S x. Each kept entry serves its row and its column; `sums` is a scratch vector. */
 INLINE void sym_times(int m, const real *restrict S, const real *restrict x, real *restrict y,
                       real *restrict sums) {
-    const int ld = padded(m);
-    clear(ld, y);
-    for (int i = 0; i < m; i += 2) {
-        const pack *upper = PACKS(ROW(S, ld, i)), *lower = PACKS(ROW(S, ld, i + 1));
+    const ptrdiff_t ld = padded(m);
+    if (BLOCK > 2)
+        clear(m, y);
+    for (ptrdiff_t i = 0; i < m; i += 2, S += 2 * ld) {
+        const ptrdiff_t edge = i & -BLOCK;
         const real x0 = x[i], x1 = x[i + 1];
         pack sum0 = {0}, sum1 = {0};
-        int k = 0;
-        for (; k < packs(block_of(i)); k++) {
-            const pack s0 = upper[k], s1 = lower[k], xk = PACKS(x)[k];
-            sum0 += s0 * xk;
-            sum1 += s1 * xk;
-            PACKS(y)[k] = PACKS(y)[k] + x0 * s0 + x1 * s1;
+        EACH_PACK(k, edge) {
+            const pack s0 = AT(S, k), s1 = AT(S + ld, k);
+            sum0 += s0 * AT(x, k);
+            sum1 += s1 * AT(x, k);
+            AT(y, k) = AT(y, k) + x0 * s0 + x1 * s1;
         }
-        for (; k < packs(block_of(i) + BLOCK); k++)
-            PACKS(y)[k] = PACKS(y)[k] + x0 * upper[k] + x1 * lower[k];
-        sums[i] = i < BLOCK ? ZERO : total(sum0);
-        sums[i + 1] = i < BLOCK ? ZERO : total(sum1);
+        EACH_PACK(k, BLOCK) {
+            const pack own = x0 * AT(S, edge + k) + x1 * AT(S + ld, edge + k);
+            AT(y, edge + k) = BLOCK > 2 ? AT(y, edge + k) + own : own;
+        }
+        /* Along wide rows, a store to one entry of y would stall the next load of its pack. */
+        real *into = BLOCK > 2 ? sums : y;
+        into[i] = (BLOCK > 2 ? ZERO : y[i]) + (edge ? total(sum0) : ZERO);
+        into[i + 1] = (BLOCK > 2 ? ZERO : y[i + 1]) + (edge ? total(sum1) : ZERO);
     }
-    axpy(m, ONE, sums, y);
+    if (BLOCK > 2)
+        axpy(m, ONE, sums, y);
 }

@@ -57,7 +57,7 @@ INLINE mask reveals(const Diffuse *g, int j, real xj, real *size) {
 
 /* V -= x_j U_j, right of column j. */
 INLINE void eliminate(const Diffuse *g, int j, real xj, real *V) {
-    const int from = (j + 1) / PER * PER;
+    const int from = block_of(j + 1);
     axpy(g->d + 1 - from, -xj, ROW(g->U, g->ld, j) + from, V + from);
 }
 

@@ -83,6 +83,7 @@ static void allocate(Engine *engine, const Call *call, Arena *parts) {
     f->prompt = may_prompt ? (int)system->prompt : 0;
     f->d = (int)system->diffuse - f->prompt;
     f->differentiating = task == STSMC_SCORE;
+    f->step_cost = (int64_t)(f->ld + 8) * (f->ld + f->d + 8) * f->p;
     f->until_poll = 1 << 23;
     system_allocate(&f->system, call, &parts[LAYOUT]);
     filter_allocate(f, &parts[STATE]);

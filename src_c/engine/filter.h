@@ -32,7 +32,7 @@ typedef struct {
     Product determinant;
     real squares, cancellation, regular, resolved, exact, status, time;
     int64_t first, steps; /* the first problem in the lanes, and the longest one's length */
-    int64_t until_poll;
+    int64_t step_cost, until_poll;
     bool interrupted;
 } Filter;
 
@@ -75,7 +75,7 @@ static void fail(Filter *f, mask lanes, int status) {
 /* Asks the caller, after about 2^23 operations, whether to stop. */
 INLINE bool interrupted(Filter *f, int passes) {
     const stsmc_options *options = &f->call->options;
-    if ((f->until_poll -= (int64_t)passes * (f->ld + 8) * (f->ld + f->d + 8) * f->p) < 0) {
+    if ((f->until_poll -= passes * f->step_cost) < 0) {
         f->until_poll = 1 << 23;
         f->interrupted |= options->interrupt && options->interrupt(options->context);
     }
@@ -124,7 +124,7 @@ static void gather(Filter *f, int64_t t) {
 
 INLINE void begin_step(Filter *f, int64_t t) {
     const Matrix *Z = &f->system.matrix[STSMC_Z];
-    if (t % CHUNK == 0)
+    if ((t & (CHUNK - 1)) == 0)
         gather(f, t);
     seek(&f->system, t);
     for (int e = 0; e < Z->count; e++)
@@ -134,7 +134,7 @@ INLINE void begin_step(Filter *f, int64_t t) {
 /* Fills M and V for cell i. If it is missing, V_d is minus its prediction given delta. */
 INLINE void predict(Filter *f, int i, Cell *c) {
     const System *s = &f->system;
-    const real y = f->y[s->now % CHUNK * f->p + i];
+    const real y = f->y[(s->now & (CHUNK - 1)) * f->p + i];
     c->z = row_of(s, STSMC_Z, i);
     c->seen = y == y;
     c->y = only(c->seen, y - f->centre[i]);

@@ -74,10 +74,6 @@ typedef struct {
 
 /* x += a E x */
 INLINE void shear(const Matrix *E, const Map *map, real a, real *x, real *moves) {
-    if (E->count == 1) {
-        x[map->to[0]] += a * E->value[0] * x[map->from[0]];
-        return;
-    }
     for (int e = 0; e < E->count; e++)
         moves[e] = a * E->value[e] * x[map->from[e]];
     for (int e = 0; e < E->count; e++)
@@ -92,6 +88,10 @@ INLINE void transit(const System *s, const Transit *work, int way, int count, re
         multiply(count, s->m, false, x, s->map[way].transposed, work->rows);
         for (int c = 0; c < count; c++)
             copy(s->m, ROW(work->rows, ld, c), ROW(x, ld, c));
+    } else if (T->count == 1) {
+        const int from = s->map[way].from[0], to = s->map[way].to[0];
+        for (real *end = ROW(x, ld, count); x < end; x += ld)
+            x[to] += T->value[0] * x[from];
     } else if (T->count) {
         for (int c = 0; c < count; c++)
             shear(T, &s->map[way], ONE, ROW(x, ld, c), work->moves);
@@ -110,6 +110,15 @@ static void sandwich(const System *s, const Transit *work, int way, real *S) {
         multiply(m, m, false, map->dense, S, B);
         multiply(m, m, true, B, map->transposed, S);
         sym_mirror(m, S, false);
+        return;
+    }
+    if (T->count == 1 && (map->to[0] ^ map->from[0]) == 1) {
+        /* A slope beside its level: in place, on the pair's columns and then on its rows. */
+        const ptrdiff_t to = map->to[0], from = map->from[0];
+        const real c = T->value[0];
+        for (real *row = ROW(S, ld, block_of((int)to)); row < ROW(S, ld, m); row += ld)
+            row[to] += c * row[from];
+        axpy((int)to + 1, c, ROW(S, ld, from), ROW(S, ld, to));
         return;
     }
     for (int e = 0, begun = 0; e < T->count; e++) {

@@ -12,9 +12,6 @@ static void run_simulation(Filter *f, const Report *r) {
     const stsmc_output *out = &f->call->output;
     const int64_t states = f->call->system.states, watched = f->call->system.watched;
     double *a = ROW(f->X, f->ld, f->d);
-    bool moving = false;
-    for (int i = 0; i < s->n_moving; i++)
-        moving |= s->moving[i]->matrix == STSMC_Q;
     int rank = root_factor(&f->P.root, &s->matrix[STSMC_P1]);
     for (int64_t t = 0; t < f->steps && !interrupted(f, 1); t++) {
         const double *draws = s->data->y + (s->start[0] + t) * (states + f->p);
@@ -34,7 +31,7 @@ static void run_simulation(Filter *f, const Report *r) {
         }
         transit(s, &f->work, FORWARD, 1, a);
         add_vector(a, &s->matrix[STSMC_C]);
-        if (t == 0 || moving)
+        if (t == 0 || s->changes[STSMC_Q])
             rank = root_factor(&f->P.root, &s->matrix[STSMC_Q]);
     }
 }

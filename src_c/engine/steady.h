@@ -29,10 +29,6 @@ typedef struct {
     double *columns;      /* d x m */
 } Steady;
 
-static int64_t common_divisor(int64_t a, int64_t b) {
-    return b ? common_divisor(b, a % b) : a;
-}
-
 static int64_t cycle_of(const Filter *f) {
     const stsmc_system *system = &f->call->system;
     int64_t cycle = 1;
@@ -41,9 +37,13 @@ static int64_t cycle_of(const Filter *f) {
         const int64_t steps[] = {term.index_steps, term.value_steps};
         if (term.matrix > STSMC_Q && term.matrix != STSMC_W)
             continue;
+        if (!term.value)
+            return 0;
         for (int j = 0; j < 2; j++) {
-            cycle *= steps[j] / common_divisor(cycle, steps[j]);
-            if (!term.value || cycle > LARGEST_RING / f->p / (f->ld + 1))
+            if (steps[j] == 1)
+                continue;
+            cycle = common_multiple(cycle, steps[j]);
+            if (cycle > LARGEST_RING / f->p / (f->ld + 1))
                 return 0;
         }
     }
@@ -161,15 +161,15 @@ INLINE void coast_cell(Filter *f, const Steady *s, int i, int64_t at, Cell *c) {
 
 /* Coasts the likelihood, if the filter may at step t. Returns the step at which it goes on. */
 static int64_t coast(Filter *f, Steady *s, int64_t t) {
-    const int64_t end = t + steady_look(f, s, t), cells = s->cycle * f->p;
-    for (int64_t at = 0; t < end && (t % 4096 || !interrupted(f, 64)); t++) {
-        Cell cell;
-        seek(&f->system, t);
-        for (int i = 0; i < f->p; i++)
-            coast_cell(f, s, i, at++, &cell);
-        move_state(f);
-        at = at == cells ? 0 : at;
-    }
+    const int64_t end = t + steady_look(f, s, t);
+    while (t < end && !interrupted(f, 1))
+        for (int64_t at = 0, last = t + s->cycle; t < last; t++) {
+            Cell cell;
+            seek(&f->system, t);
+            for (int i = 0; i < f->p; i++)
+                coast_cell(f, s, i, at++, &cell);
+            move_state(f);
+        }
     gather(f, t - t % CHUNK);
     return t;
 }

@@ -11,6 +11,9 @@ typedef struct {
     int *first;  /* row i has the entries first[i] to first[i + 1] - 1; not so in Q */
     real *dense; /* the same matrix in full, if it has so many entries that this is faster */
     bool stale;
+    /* If the indices go round a short cycle: `row` and `col` at each of its steps. */
+    int *table;
+    int64_t cycle, phase;
 } Matrix;
 
 typedef struct {
@@ -19,6 +22,7 @@ typedef struct {
     int offset, lead; /* added to the indices, and to the time */
     int *place;       /* of each of the term's entries in the matrix; -1 if it is left out */
     int64_t index_step, value_step;
+    bool turns; /* its indices move, and are in no table */
 } Feed;
 
 /* x += E x or x += E'x, for the entries of a sparse E = T - I. */
@@ -29,13 +33,16 @@ typedef struct {
 } Map;
 
 enum { FORWARD, BACKWARD };
+enum { LARGEST_TABLE = 1 << 14 };
 
 typedef struct {
     int m, p, k;
     Matrix matrix[MATRICES];
     Map map[2];
     Feed *feeds, **moving;
-    int n_feeds, n_moving;
+    Matrix *turning[MATRICES]; /* those with a table */
+    int n_feeds, n_moving, n_turning;
+    bool changes[MATRICES];
     int *places, *tally;
     bool dense[MATRICES];
     int64_t now;
@@ -58,6 +65,17 @@ static int height(const System *s, const Call *call, int matrix) {
     return by_state ? s->m : (int)rows_of(&call->system, matrix);
 }
 
+/* The steps until a matrix's indices repeat; 0 if they never move, or are too many to list. */
+static int64_t index_cycle(const Call *call, int matrix, int64_t entries) {
+    int64_t cycle = 1;
+    for (int64_t i = 0; call->turns[matrix] && i < call->system.n_terms; i++) {
+        const stsmc_term term = term_at(&call->system, i);
+        if (term.matrix == matrix && (cycle = common_multiple(cycle, term.index_steps)) > LARGEST_TABLE)
+            return 0;
+    }
+    return cycle > 1 && cycle * entries <= LARGEST_TABLE ? cycle : 0;
+}
+
 static void system_allocate(System *s, const Call *call, Arena *arena) {
     const int64_t noise = call->correlated ? call->entries[STSMC_H] : 0;
     const int m = s->m, ld = padded(m);
@@ -78,6 +96,8 @@ static void system_allocate(System *s, const Call *call, Arena *arena) {
         else if (id == STSMC_Z || id >= STSMC_W)
             s->dense[id] = given > rows * (2 + m / (PER > 1 ? 8 : 3));
         X->dense = s->dense[id] ? TAKE(arena, real, rows, ld) : NULL;
+        X->cycle = s->dense[id] ? 0 : index_cycle(call, id, room);
+        X->table = TAKE(arena, int, X->cycle, 2 * room);
         all += room;
     }
     for (int way = FORWARD; way <= BACKWARD; way++) {
@@ -95,11 +115,13 @@ static void system_allocate(System *s, const Call *call, Arena *arena) {
 static void add_feed(System *s, const stsmc_term *term, int matrix, int offset, int lead) {
     Feed *feed = &s->feeds[s->n_feeds];
     int *place = s->n_feeds ? feed[-1].place + feed[-1].term.count : s->places;
-    *feed = (Feed){*term, matrix, offset, lead, place, 0, 0};
+    *feed = (Feed){*term, matrix, offset, lead, place, 0, 0, false};
     s->n_feeds++;
     const bool initial = matrix >= STSMC_A1 && matrix <= STSMC_A;
-    if (!initial && (term->index_steps > 1 || term->value_steps > 1 || !term->value))
+    feed->turns = term->index_steps > 1 && !s->matrix[matrix].cycle;
+    if (!initial && (feed->turns || term->value_steps > 1 || !term->value))
         s->moving[s->n_moving++] = feed;
+    s->changes[matrix] |= term->index_steps > 1 || term->value_steps > 1 || !term->value;
 }
 
 static void put(Matrix *X, int at, int row, int col, int weight, double value) {
@@ -168,27 +190,6 @@ static void link_map(System *s, Map *map, int *from, int *to) {
     }
 }
 
-/* Lays out the entries, once a call, in memory that is zero. */
-static void system_arrange(System *s, const Call *call) {
-    s->data = &call->data;
-    for (int64_t i = 0; i < call->system.n_terms; i++) {
-        const stsmc_term term = term_at(&call->system, i);
-        if (term.matrix == STSMC_H && call->correlated) {
-            add_feed(s, &term, STSMC_Q, s->m - s->p, 1);
-            add_feed(s, &term, STSMC_P1, s->m - s->p, 0);
-        } else if (term.matrix < STSMC_W || call->task >= STSMC_FILTER) {
-            add_feed(s, &term, term.matrix, 0, 0);
-        }
-    }
-    for (int id = 0; id < MATRICES; id++)
-        arrange(s, call, id);
-    Matrix *T = &s->matrix[STSMC_T];
-    link_map(s, &s->map[FORWARD], T->col, T->row);
-    link_map(s, &s->map[BACKWARD], T->row, T->col);
-    s->map[FORWARD].dense = s->map[BACKWARD].transposed = T->dense;
-    s->map[FORWARD].transposed = s->map[BACKWARD].dense;
-}
-
 INLINE int64_t wrap(int64_t step, int64_t steps) {
     if ((uint64_t)step < (uint64_t)steps)
         return step;
@@ -207,6 +208,51 @@ INLINE void load_indices(System *s, const Feed *f) {
         X->row[f->place[e]] = f->offset + row[e];
         X->col[f->place[e]] = f->offset + col[e];
     }
+}
+
+INLINE void turn(Matrix *X, int64_t steps) {
+    X->phase = wrap(X->phase + steps, X->cycle);
+    X->row = X->table + 2 * X->count * X->phase;
+    X->col = X->row + X->count;
+}
+
+static void list_indices(System *s, Matrix *X) {
+    const int *row = X->row, *col = X->col;
+    for (int64_t step = 0; step < X->cycle; step++) {
+        turn(X, step - X->phase);
+        memcpy(X->row, row, (size_t)X->count * sizeof *row);
+        memcpy(X->col, col, (size_t)X->count * sizeof *col);
+        for (Feed *f = s->feeds; f < s->feeds + s->n_feeds; f++)
+            if (&s->matrix[f->matrix] == X && f->term.index_steps > 1) {
+                f->index_step = wrap(step, f->term.index_steps);
+                load_indices(s, f);
+            }
+    }
+    s->turning[s->n_turning++] = X;
+}
+
+/* Lays out the entries, once a call, in memory that is zero. */
+static void system_arrange(System *s, const Call *call) {
+    s->data = &call->data;
+    for (int64_t i = 0; i < call->system.n_terms; i++) {
+        const stsmc_term term = term_at(&call->system, i);
+        if (term.matrix == STSMC_H && call->correlated) {
+            add_feed(s, &term, STSMC_Q, s->m - s->p, 1);
+            add_feed(s, &term, STSMC_P1, s->m - s->p, 0);
+        } else if (term.matrix < STSMC_W || call->task >= STSMC_FILTER) {
+            add_feed(s, &term, term.matrix, 0, 0);
+        }
+    }
+    for (int id = 0; id < MATRICES; id++) {
+        arrange(s, call, id);
+        if (s->matrix[id].cycle)
+            list_indices(s, &s->matrix[id]);
+    }
+    Matrix *T = &s->matrix[STSMC_T];
+    link_map(s, &s->map[FORWARD], T->col, T->row);
+    link_map(s, &s->map[BACKWARD], T->row, T->col);
+    s->map[FORWARD].dense = s->map[BACKWARD].transposed = T->dense;
+    s->map[FORWARD].transposed = s->map[BACKWARD].dense;
 }
 
 /* Column j of x at step t; a problem that has ended repeats its last row. */
@@ -258,10 +304,12 @@ static void system_bind(System *s, int64_t first) {
             LANE(s->weights[j + 1], l) = data->weights[i * s->k + j];
     }
     s->now = 0;
+    for (int i = 0; i < s->n_turning; i++)
+        turn(s->turning[i], data->origin - s->turning[i]->phase);
     for (Feed *f = s->feeds; f < s->feeds + s->n_feeds; f++) {
         f->index_step = wrap(data->origin + f->lead, f->term.index_steps);
         f->value_step = wrap(data->origin + f->lead, f->term.value_steps);
-        if (f->term.index_steps > 1)
+        if (f->turns)
             load_indices(s, f);
         load_values(s, f);
     }
@@ -270,14 +318,11 @@ static void system_bind(System *s, int64_t first) {
             refresh_dense(s, &s->matrix[id]);
 }
 
-/* Moves to step t, reloading only what changes with time. */
-static void seek(System *s, int64_t t) {
-    const int64_t jump = t - s->now;
+static void reload(System *s, int64_t jump) {
     bool stale = false;
-    s->now = t;
     for (int i = 0; i < s->n_moving; i++) {
         Feed *f = s->moving[i];
-        if (f->term.index_steps > 1) {
+        if (f->turns) {
             f->index_step = wrap(f->index_step + jump, f->term.index_steps);
             load_indices(s, f);
         }
@@ -291,6 +336,16 @@ static void seek(System *s, int64_t t) {
     for (int id = 0; stale && id < MATRICES; id++)
         if (s->matrix[id].stale)
             refresh_dense(s, &s->matrix[id]);
+}
+
+/* Moves to step t, touching only what changes with time. */
+INLINE void seek(System *s, int64_t t) {
+    const int64_t jump = t - s->now;
+    s->now = t;
+    for (int i = 0; i < s->n_turning; i++)
+        turn(s->turning[i], jump);
+    if (s->n_moving)
+        reload(s, jump);
 }
 
 INLINE Row row_of(const System *s, int matrix, int i) {

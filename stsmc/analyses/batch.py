@@ -1,12 +1,14 @@
 """Fits of one model to many series, held in columns."""
 
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array, one_of, whole_number
+from ..components.structure import Structure
 from ..data.calendar import PLAIN
 from ..data.extension import with_future, with_new_rows
 from ..data.panel import Panel, concatenate, ranges
@@ -17,9 +19,11 @@ from ..results import decomposition
 from ..results.diagnostics import statistics
 from ..results.fit import Fit
 from ..results.forecasting import forecast_columns, quantile_of
+from ..results.periodic import refuse_unidentified_model
 from ..results.report import Report, Reported
 from ..results.run import Run
 from ..results.storage import Storable, storable
+from .distributed import DaskBatch, is_dask, on_dask
 from .panel_fit import NOT_CONVERGED, Outcome, PanelFit
 from .workers import in_parallel, split, thread_count
 
@@ -288,17 +292,39 @@ def fit_many(
     method: str,
     names: Names,
     progress: bool | None,
-) -> Batch:
+    start: Any,
+) -> Batch | DaskBatch:
     """Do the work of `Model.fit_many`."""
     one_of(method, "method", ("standard", "sqrt"))
     structure, count, names = model._structure(PLAIN), thread_count(threads), read_names(names)
+    if is_dask(data):
+        options = {"exog": exog, "log": log, "method": method, "columns": names, "start": start}
+        fit = partial(model.fit_many, threads=threads or 1, progress=False, **options)
+        return on_dask(data, fit, names, structure.exog_columns)
     source = read_many(data, exog, structure.exog_columns, names)
+    refuse_unidentified_model(structure)
+    starts = None if start is None else _read_starts(structure, start, source.keys)
 
     def fit_piece(piece: slice) -> Outcome:
-        return PanelFit(model, source.take(piece), log, method).fit()
+        prepared = PanelFit(model, source.take(piece), log, method)
+        return prepared.fit() if starts is None else prepared.fit(starts[piece], defaults=False)
 
     outcomes = in_parallel(fit_piece, split(source.length, structure.states, count), count, progress)
     return Batch(model, source, _joined(outcomes), log, method, names, threads)
+
+
+def _read_starts(structure: Structure, start: Any, keys: pd.Index) -> Array:
+    """Return starts in shape (series, starts, parameters)."""
+    if not isinstance(start, pd.DataFrame):
+        shared = structure.read_starts(start)
+        return np.broadcast_to(shared, (len(keys), *shared.shape))
+    space, names = structure.space, [p.name for p in structure.space.free]
+    if not (set(names) <= set(start.columns) and keys.isin(start.index).all()):
+        raise ValueError(f"start needs a row for each series, and the columns {names}")
+    values = start.loc[keys, names].to_numpy(float)
+    if ((values < space.lower) | (values > space.upper)).any():
+        raise ValueError("start has values outside the parameters' bounds")
+    return values[:, None]
 
 
 def read_names(names: Any) -> Names:

@@ -13,6 +13,7 @@ from ..data.panel import Panel, ranges
 from ..estimation.estimate import estimate, layout_for
 from ..model import Model
 from ..results.fitting import least_observations, unknown_terms
+from ..results.periodic import LEAST_YEARS
 from ..results.run import Run
 
 OK, DEGENERATE, NOT_CONVERGED = "ok", "degenerate", "not converged"
@@ -111,6 +112,8 @@ class PanelFit:
         """Estimate every series that can be."""
         least = least_observations(self.structure, estimating=True)
         self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
+        for period in self.model._periods:
+            self._refuse(self.nobs < LEAST_YEARS * period, f"too few years: the model needs {LEAST_YEARS}")
         values = np.full((len(self.nobs), len(self.structure.space.free)), np.nan)
         converged = np.zeros(len(values), dtype=bool)
         for group, _, run in self.runs(values, self.nobs > 0, trim=True):

@@ -1,7 +1,7 @@
 """The components of structural models, and what is needed to write another."""
 
 from ..kernels import Term
-from .base import Block, Component, Setting
+from .base import Block, Component, Orders, Setting
 from .parameters import Parameter
 
-__all__ = ["Block", "Component", "Parameter", "Setting", "Term"]
+__all__ = ["Block", "Component", "Orders", "Parameter", "Setting", "Term"]

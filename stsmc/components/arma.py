@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array, whole_number
 from ..kernels import Term
-from .base import Block, Chart, Component, Setting
+from .base import Block, Chart, Component, Orders, Setting
 from .parameters import Parameter, Spec, read_spec
 from .variance import (
     Variance,
@@ -70,6 +70,10 @@ class ARMA(Component):
                 )
                 result.append(coefficient.given(specs[lag - 1] if specs else None))
         return result
+
+    def orders(self) -> Orders:
+        """Return p and q."""
+        return Orders(p=self.p, q=self.q)
 
     def block(self, setting: Setting) -> Block:
         """Return Harvey's form: ar down the first column of T, and shocks along (1, ma)."""

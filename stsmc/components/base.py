@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from fractions import Fraction
+from typing import Any, ClassVar, NamedTuple
 
 from .._types import Array
 from ..data.calendar import Calendar
@@ -45,6 +46,27 @@ class Chart:
     scan: Callable[[int], Array] | None = None
 
 
+class Orders(NamedTuple):
+    """The ARIMA process that a component adds to the observations.
+
+    Attributes
+    ----------
+    unit_roots : sequence of Fraction
+        Their frequencies in cycles a step, from 0 to 1/2, each as often as it is repeated.
+    p, q : int
+        The stationary autoregressive order and the moving-average order.
+    """
+
+    unit_roots: Sequence[Fraction] = ()
+    p: int = 0
+    q: int = 0
+
+    @property
+    def d(self) -> int:
+        """The degree of the differencing polynomial."""
+        return sum(1 if 2 * frequency in (0, 1) else 2 for frequency in self.unit_roots)
+
+
 @dataclass(frozen=True)
 class Block:
     """A component's part of the state space system.
@@ -69,6 +91,9 @@ class Block:
     coefficients : sequence
         Names for the first states, if they are regression coefficients.
     chart : Chart, optional
+    turn : ndarray, optional
+        If Z and Q change only because the coordinates turn: the orthogonal G such that the
+        next step has ``Z G'`` and ``G Q G'``.
     """
 
     states: int
@@ -79,6 +104,7 @@ class Block:
     drives: str | None = None
     coefficients: Sequence[Hashable] = ()
     chart: Chart | None = None
+    turn: Array | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,6 +153,10 @@ class Component(Model):
     def block(self, setting: Setting) -> Block:
         """Return the component's part of the system."""
         raise NotImplementedError
+
+    def orders(self) -> Orders:
+        """Return the component's reduced form, which only theoretical analyses need."""
+        raise ValueError(f"{self!r} has no stationary form")
 
     def design(
         self, exog: Mapping[Hashable, Array], calendar: Calendar, steps: Array

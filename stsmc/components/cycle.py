@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import pi
+from fractions import Fraction
 
 import numpy as np
 
 from .._types import Array
 from ..kernels import Term
-from .base import Block, Chart, Component, Setting
+from .base import Block, Chart, Component, Orders, Setting
 from .parameters import Parameter, Spec, read_spec
 from .variance import (
     Variance,
@@ -65,6 +66,12 @@ class Cycle(Component):
             period.given((2, 1e4) if self.period is None else self.period),
             damping.given(self.damping),
         ]
+
+    def orders(self) -> Orders:
+        """Return those of an ARMA(2, 1), whose roots may lie on the unit circle."""
+        if self.damping == 1:
+            return Orders([1 / Fraction(repr(self.period))], q=int(self.period != 2))
+        return Orders(p=2, q=1)
 
     def block(self, setting: Setting) -> Block:
         """Return two states, of which the first is observed."""

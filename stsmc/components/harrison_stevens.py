@@ -3,8 +3,10 @@
 The shocks have the covariance V = D - D 1 1' D / (1' D 1), D = diag(d) (Proietti 1998). That is
 the sum over pairs of seasons of w_ij (e_i - e_j)(e_i - e_j)', with w_ij = d_i d_j / sum(d).
 
-V stays finite when one d_k is infinite, and optima often lie there. So the search replaces a
-pivot season's d_k by the share rho that the other seasons have in sum(d):
+V stays finite when one d_k is infinite, and optima often lie there. With one distinct season
+there are only two different w, which are free to be anything from zero up, so the search is
+over them. With more, it replaces a pivot season's d_k by the share rho that the other seasons
+have in sum(d):
 
     w_kj = (1 - rho) d_j,    w_ij = rho d_i d_j / (sum(d) - d_k).
 
@@ -76,14 +78,25 @@ def periodic_noise(variance: Periodic, setting: Setting) -> tuple[list[Term], Ma
         laplacian = np.diag(linked.sum(axis=1)) - linked
         rows, cols = np.nonzero(np.tril(laplacian))
         terms.append(Term("Q", laplacian[rows, cols], rows, cols, weight))
-    coordinates = [
-        *variance_parameters(variance, "", size=0.6 / variance.period),
-        Parameter("share", 0, 1, power=0, starts=(0, 1)),
-        Parameter("pivot", 0, len(classes.single), power=0, starts=(0.5, 0.5)),
-    ]
-    chart = Chart(coordinates, classes.values, classes.locate, classes.weights, classes.settle)
 
     def weights(values: Array) -> Array:
         return classes.weights(classes.locate(values))
 
+    def values(w: Array) -> Array:
+        within, across = w[..., :1], w[..., 1:]
+        shared = classes.sizes[0] * within + across
+        own = np.where((within == 0) & (across.real > 0), np.inf, shared * _ratio(across, within))
+        return np.concatenate([shared, own], axis=-1)
+
+    size = 0.6 / variance.period
+    if classes.count == 2:
+        coordinates = [Parameter("w", size=size / variance.period)] * 2
+        chart = Chart(coordinates, values, weights, np.asarray)
+    else:
+        coordinates = [
+            *variance_parameters(variance, "", size=size),
+            Parameter("share", 0, 1, power=0, starts=(0, 1)),
+            Parameter("pivot", 0, len(classes.single), power=0, starts=(0.5, 0.5)),
+        ]
+        chart = Chart(coordinates, classes.values, classes.locate, classes.weights, classes.settle)
     return terms, weights, None if variance.bounds else chart

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._types import Array
 from ..data.calendar import Calendar
 from ..kernels import Term
-from .base import Block, Component, Setting
+from .base import Block, Component, Orders, Setting
 from .parameters import Parameter
 from .variance import Variance, read_variance, variance_parameters, variance_terms
 
@@ -45,6 +45,10 @@ class Irregular(Component):
     def parameters(self, name: str) -> Sequence[Parameter]:
         """Return the variance."""
         return variance_parameters(self.variance, name)
+
+    def orders(self) -> Orders:
+        """Return those of white noise."""
+        return Orders() if self.known is None else super().orders()
 
     def block(self, setting: Setting) -> Block:
         """Return terms of H, and no state."""

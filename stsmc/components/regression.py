@@ -10,7 +10,7 @@ from .._types import Array, one_of
 from ..data.calendar import Calendar
 from ..data.dates import parse_labels
 from ..kernels import Term
-from .base import Block, Component, Setting
+from .base import Block, Component, Orders, Setting
 from .parameters import Parameter
 from .variance import Variance, read_variance, variance_parameters, variance_terms
 
@@ -78,6 +78,10 @@ class Regression(Component):
             for parameter in variance_parameters(variance, f"{name}.{column}", size=0.1, column=j)
         ]
 
+    def orders(self) -> Orders:
+        """Return nothing, if the coefficients are fixed: their effect is not random."""
+        return super().orders() if any(v != 0 for v in self.variances) else Orders()
+
     def block(self, setting: Setting) -> Block:
         """Return a diffuse state for each coefficient."""
         noise: list[Term] = []
@@ -123,6 +127,10 @@ class Intervention(Component):
     def parameters(self, name: str) -> Sequence[Parameter]:
         """Return nothing: the effect is a state."""
         return []
+
+    def orders(self) -> Orders:
+        """Return nothing: the effect is not random."""
+        return Orders()
 
     def block(self, setting: Setting) -> Block:
         """Return one diffuse state."""

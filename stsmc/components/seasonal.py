@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
@@ -11,7 +12,8 @@ from scipy.special import cosdg, sindg
 
 from .._types import Array, one_of, whole_number
 from ..kernels import MAX_DIMENSION, Term
-from .base import Block, Component, Setting
+from ..statespace.terms import as_term
+from .base import Block, Component, Orders, Setting
 from .harrison_stevens import periodic_noise
 from .parameters import Parameter
 from .variance import Periodic, Variance, read_variance, variance_parameters, variance_terms
@@ -117,6 +119,11 @@ class Seasonal(Component):
             size /= len(self._harmonics)
         return variance_parameters(self.variance, name, size=size)
 
+    def orders(self) -> Orders:
+        """Return a unit root at each harmonic."""
+        roots = Orders([j / self._cycle for j in self._harmonics])
+        return roots._replace(q=0 if self.form == "dummy" else roots.d - 1)
+
     def block(self, setting: Setting) -> Block:
         """Return the states of the chosen form."""
         shared = self._shared(setting.components)
@@ -147,26 +154,24 @@ class Seasonal(Component):
             terms += noise
         if shared:
             diffuse = diffuse @ null_space(_wave_table(self._cycle, shared, s).T @ diffuse, 1e-9)
-        return Block(s, terms, weights, diffuse, prompt=s * (not shared), chart=chart)
+        turn = np.roll(np.eye(s), 1, axis=0)
+        return Block(s, terms, weights, diffuse, prompt=s * (not shared), chart=chart, turn=turn)
 
     def _waves(self, setting: Setting, harmonics: list[int]) -> Block:
         first = _wave_table(self._cycle, harmonics, 2)
         count, steps = first.shape[1], self._cycle.numerator
-        states = np.arange(count)
-        if steps * count <= _LARGEST_TABLE:
-            table = _wave_table(self._cycle, harmonics, steps)
-            terms = [Term("Z", table, 0 * states, states), Term("T", 1.0, states, states)]
-        else:
+        states, cos, sin = np.arange(count), first[1, ::2], first[1, 1::2]
+        pairs, turn = states[: count - 1 : 2], np.diag(np.repeat(cos, 2)[:count])
+        turn[pairs + 1, pairs], turn[pairs, pairs + 1] = sin, -sin
+        terms = variance_terms(self.variance, setting, Term("Q", 1.0, states, states))
+        start: Any = {"diffuse": np.eye(count), "prompt": (count + 1) * (count + 1 == self.period)}
+        if steps * count > _LARGEST_TABLE:
             # The pattern of Z takes too long to repeat, so let T turn the pairs instead.
-            pairs, cos, sin = states[: count - 1 : 2], first[1, ::2], first[1, 1::2]
-            terms = [
-                Term("Z", 1.0, 0 * states[::2], states[::2]),
-                Term("T", np.repeat(cos, 2)[:count], states, states),
-                Term("T", np.r_[sin, -sin], np.r_[pairs, pairs + 1], np.r_[pairs + 1, pairs]),
-            ]
-        noise = variance_terms(self.variance, setting, Term("Q", 1.0, states, states))
-        whole = count + 1 == self.period
-        return Block(count, terms + noise, diffuse=np.eye(count), prompt=(count + 1) * whole)
+            terms += [Term("Z", 1.0, 0 * states[::2], states[::2]), as_term("T", turn.T)]
+            return Block(count, terms, **start)
+        table = _wave_table(self._cycle, harmonics, steps)
+        terms += [Term("Z", table, 0 * states, states), Term("T", 1.0, states, states)]
+        return Block(count, terms, **start, turn=turn)
 
 
 def _wave_table(period: Fraction, harmonics: Sequence[int], steps: int) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import lcm
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._types import Array
 from ..data.calendar import Calendar
 from ..data.reading import read_exog, refuse_where
 from ..kernels import System, Term
+from ..statespace.terms import as_matrix
 from .base import Block, Chart, Component, Setting
 from .parameters import Parameter
 from .space import Part, Space, complex_step, generic_point
@@ -86,6 +88,7 @@ class Structure:
     def __init__(self, models: Sequence[Mapping[str, Component]], seasons: Mapping[int, int]) -> None:
         self.series, self.states, self.columns = len(models), 0, 0
         self.placed: list[Placed] = []
+        self.cycle = lcm(*seasons)  # the steps after which the model is the same again
         for series, named in enumerate(models):
             setting = Setting(tuple(named.values()), seasons)
             for name, component in named.items():
@@ -211,6 +214,12 @@ class Structure:
         start = [Term("a1", state[0]), Term("P1", state[1])]
         return [term for term in self.terms if term.matrix != "P1"] + start
 
+    def matrix(self, name: str, weights: Array, steps: Array, x: Array | None = None) -> Array:
+        """Return Z, H, T, Q or P1 at some steps, given their rows of weights and of the design."""
+        p, m = self.series, self.states
+        x = np.zeros((len(steps), self.columns)) if x is None else x
+        return as_matrix(self.terms, name, {"Z": (p, m), "H": (p, p)}.get(name, (m, m)), weights, x, steps)
+
     @cached_property
     def exog_columns(self) -> list[Hashable]:
         """The columns of ``exog`` that any component reads."""
@@ -230,9 +239,9 @@ class Structure:
         return self.design(columns, calendar, np.arange(len(needed)))
 
     @cached_property
-    def centred(self) -> Array:
+    def centred(self) -> list[bool]:
         """For each series, whether a constant added to it would move only its level."""
-        return np.array([bool(self.find("level", series)) for series in range(self.series)])
+        return [bool(self.find("level", series)) for series in range(self.series)]
 
     @cached_property
     def search(self) -> Space:
@@ -254,8 +263,8 @@ class Structure:
         return free and not fixed and bool(self.space.power.any())
 
     def to_parameters(self, x: Array) -> Array:
-        """Return the free parameters at points of `search`."""
-        return np.clip(self._values_at(x), self.space.lower, self.space.upper)
+        """Return the free parameters at points of `search`, never a rounding error out of bounds."""
+        return np.clip(self.values_at(x), self.space.lower, self.space.upper)
 
     def settle(self, x: Array) -> Array:
         """Return the same points of `search`, in the coordinates that suit them best."""
@@ -271,7 +280,12 @@ class Structure:
             if chart is not None and chart.scan is not None:
                 yield at, chart.scan(steps)[:, [p.value is None for p in part.parameters]]
 
-    def _values_at(self, x: Array) -> Array:
+    def curvature(self, x: Array, derivatives: Mapping[str, Array]) -> Array | float:
+        """Return what the bending of `search` adds to the information, if that matters."""
+        return 0.0
+
+    def values_at(self, x: Array) -> Array:
+        """Return the free parameters at points of `search`, in arithmetic that may be complex."""
         return self._convert(x, self.search, self.space, "values")
 
     def to_search(self, values: Array) -> Array:
@@ -290,19 +304,6 @@ class Structure:
             piece = x[..., at]
             pieces.append(getattr(chart, way)(old.fill(piece))[..., free] if chart else piece)
         return np.concatenate(pieces, axis=-1)
-
-    def carry_cov(self, x: Array, cov: Array) -> Array:
-        """Carry a covariance from a point of `search` to the parameters, by the delta method.
-
-        Coordinates with a NaN variance are held fixed. A parameter gets NaN if it is on a
-        bound, or depends on no others.
-        """
-        jacobian = complex_step(self._values_at, x[None])[0]
-        values, known = self.to_parameters(x[None])[0], ~np.isnan(np.diag(cov))
-        with np.errstate(invalid="ignore"):
-            result = jacobian[:, known] @ cov[np.ix_(known, known)] @ jacobian[:, known].T
-        usable = (self.space.lower < values) & (values < self.space.upper) & (np.diag(result) > 0)
-        return np.where(np.outer(usable, usable), result, np.nan)
 
     def some_values(self) -> Array:
         """Return free parameters that are nothing special."""
@@ -333,6 +334,13 @@ class Structure:
         if given:
             raise ValueError(f"the model has no {next(iter(given))!r}, only {self._free_names}")
         return np.array(values, dtype=float)
+
+    def read_starts(self, start: Any) -> Array:
+        """Do the same for one mapping or several, with a row for each."""
+        listed = [start] if hasattr(start, "items") else list(start)
+        if not listed:
+            raise ValueError("start lists no starting point")
+        return np.array([self.read_parameters(params) for params in listed])
 
     @property
     def _free_names(self) -> list[str]:

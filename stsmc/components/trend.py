@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from .._types import Array
 from ..kernels import Term
-from .base import Block, Component, Setting
+from .base import Block, Component, Orders, Setting
 from .parameters import Parameter, Spec, read_spec
 from .variance import (
     Variance,
@@ -44,6 +45,10 @@ class Level(Component):
     def parameters(self, name: str) -> Sequence[Parameter]:
         """Return the variance."""
         return variance_parameters(self.variance, name)
+
+    def orders(self) -> Orders:
+        """Return those of a random walk."""
+        return Orders([Fraction(0)])
 
     def block(self, setting: Setting) -> Block:
         """Return one diffuse state."""
@@ -89,6 +94,10 @@ class Slope(Component):
             return variance_parameters(self.variance, name, size=0.01)
         damping = Parameter(f"{name}.damping", 0, 0.999, power=0, starts=(0.5, 0.98))
         return [*variance_parameters(self.variance, name, size=0.05), damping.given(self.damping)]
+
+    def orders(self) -> Orders:
+        """Return those of the slope as the level accumulates it."""
+        return Orders([Fraction(0)] * 2) if self.damping == 1 else Orders([Fraction(0)], p=1)
 
     def block(self, setting: Setting) -> Block:
         """Return one state, diffuse unless it is damped."""

@@ -37,7 +37,8 @@ def to_floats(data: Any, name: str) -> Array:
     except ValueError as error:
         raise ValueError(f"{name} has rows of different lengths") from error
     if array.dtype.kind in "fiub":
-        return np.require(array, float, "CA")
+        values = np.asarray(array, float, "C")
+        return values if values.flags.aligned else values.copy()
     if array.dtype.kind not in "OUT":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     values = [_to_float(value, name) for value in array.ravel().tolist()]

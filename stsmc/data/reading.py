@@ -44,6 +44,8 @@ def read_table(data: Any, name: str = "y") -> tuple[Array, Calendar, list[Hashab
 
 def read_series(data: Any) -> tuple[Array, Calendar, list[Hashable]]:
     """Do the same for exactly one series."""
+    if type(data) is np.ndarray and data.ndim == 1 and len(data):
+        return to_floats(data, "y")[:, None], PLAIN, [None]  # the usual case, at less cost
     if np.ndim(data) == 2 and np.shape(data)[1] != 1:
         raise ValueError(
             f"y has {np.shape(data)[1]} columns, and this takes one series, with any dates in its "

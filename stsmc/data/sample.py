@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 from .calendar import Calendar
-from .reading import refuse_where
+from .reading import read_continuation, refuse_where
 
 
 def prepare(values: Array, calendar: Calendar, log: bool) -> Array:
@@ -53,6 +53,11 @@ class Sample:
         self.steps = len(y)
         self.calendar, self.names, self.log = calendar, list(names), log
 
+    def read_next(self, new: Any) -> Array:
+        """Return a user's new rows, as they are modelled."""
+        calendar = self.calendar.shift(self.steps)
+        return prepare(read_continuation(new, calendar, self.names), calendar, self.log)
+
     def extended(self, y: Array, x: Array) -> "Sample":
         """Return this sample with more rows."""
         longer = Sample(y, x, self.calendar, self.names, self.log)
@@ -60,10 +65,10 @@ class Sample:
         return longer
 
     def _joined(self) -> tuple[Array, Array, Any]:
-        links = [self._chain]
-        while links[-1][2] is not None:
-            links.append(links[-1][2])
-        if len(links) > 1:
+        if self._chain[2] is not None:
+            links = [self._chain]
+            while links[-1][2] is not None:
+                links.append(links[-1][2])
             y, x = (np.concatenate([link[i] for link in reversed(links)]) for i in (0, 1))
             self._chain = (y, x, None)
         return self._chain

@@ -7,35 +7,40 @@ import numpy as np
 from .._types import Array
 
 
-def invert_information(information: Array, usable: Array) -> Array:
-    """Invert among the usable parameters; NaN for the rest, and for any that are not identified."""
-    result = np.full(information.shape, np.nan)
-    usable = usable & (np.diag(information) > 0) & ~np.isnan(information[:, usable]).any(axis=1)
-    kept = np.ix_(usable, usable)
-    scale = np.diag(information)[usable] ** -0.5
-    values, vectors = np.linalg.eigh(information[kept] * np.outer(scale, scale))
-    flat = values < 1e-7
-    vectors_kept = vectors[:, ~flat] * scale[:, None]
-    known = (np.abs(vectors[:, flat]) < 1e-2).all(axis=1)
-    inverse = vectors_kept / values[~flat] @ vectors_kept.T
-    result[kept] = np.where(np.outer(known, known), inverse, np.nan)
-    return result
-
-
 def observed_cov(
-    scores: Callable[[Array], Array], x: Array, lower: Array, upper: Array, information: Array
+    scores: Callable[[Array], Array],
+    x: Array,
+    bounds: tuple[Array, Array],
+    information: Array,
+    jacobian: Array,
 ) -> Array:
     """Invert the observed information, from central differences of the exact score.
 
-    Parameters on a bound are held there. `information` is any rough one, to size the steps.
+    Parameters
+    ----------
+    scores : callable
+        The score at several points, a row each.
+    x : ndarray
+        The optimum. Coordinates on one of the `bounds` are held there.
+    information : ndarray
+        Any rough one, to size the steps.
+    jacobian : ndarray
+        Of the quantities whose covariance is wanted. One gets NaN if it moves with no free
+        coordinate, or along a direction in which the likelihood is flat.
     """
-    usable = (lower < x) & (x < upper) & (np.diag(information) > 0)
-    observed = np.zeros(information.shape)
-    if usable.any():
-        room = np.minimum(x - lower, upper - x)[usable]
-        sizes = 1e-4 * np.minimum(np.diag(information)[usable] ** -0.5, room)
-        steps = np.eye(len(x))[usable] * sizes[:, None]
-        below, above = np.split(scores(np.vstack([x - steps, x + steps])), 2)
-        curvature = ((below - above) / (2 * sizes[:, None]))[:, usable]
-        observed[np.ix_(usable, usable)] = (curvature + curvature.T) / 2
-    return invert_information(observed, usable)
+    usable = (bounds[0] < x) & (x < bounds[1]) & (np.diag(information) > 0)
+    if not usable.any():
+        return np.full((len(jacobian),) * 2, np.nan)
+    units = np.diag(information)[usable] ** -0.5
+    sizes = 1e-4 * np.minimum(units, np.minimum(x - bounds[0], bounds[1] - x)[usable])
+    steps = np.eye(len(x))[usable] * sizes[:, None]
+    below, above = np.split(scores(np.vstack([x - steps, x + steps]))[:, usable], 2)
+    curvature = np.nan_to_num((below - above) / (2 * sizes[:, None])) * np.outer(units, units)
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    flat = values < 1e-6
+    with np.errstate(invalid="ignore"):
+        loadings = jacobian[:, usable] * units @ vectors
+        squares = loadings**2
+        known = squares[:, flat].sum(axis=1) < 1e-4 * squares.sum(axis=1)
+        cov = loadings[:, ~flat] / values[~flat] @ loadings[:, ~flat].T
+    return np.where(np.outer(known, known), cov, np.nan)

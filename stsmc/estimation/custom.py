@@ -124,10 +124,11 @@ def estimate(
     for point in starts:
         objective.at(point)
 
-    found = maximise(objective, starts[None], lower, upper, (upper - lower) / 4)
+    found = maximise(objective, starts[None], lower, upper, (upper - lower) / 4, np.array([np.size(y)]))
     x, converged = found.x[0], bool(found.converged[0])
     if not converged:
         warn("the search for the maximum likelihood did not converge")
-    cov = observed_cov(lambda near: objective(near).score, x, lower, upper, objective.at(x)[2])
+    loglik, _, information = objective.at(x)
+    cov = observed_cov(lambda near: objective(near).score, x, (lower, upper), information, np.eye(len(x)))
     params, stderr = pd.Series(x, names, name="estimate"), pd.Series(np.diag(cov) ** 0.5, names, name="se")
-    return Estimate(params, stderr, float(found.value[0]), converged, objective.model(x))
+    return Estimate(params, stderr, float(loglik), converged, objective.model(x))

@@ -8,9 +8,9 @@ import numpy as np
 from .. import kernels
 from .._types import Array
 from ..components.structure import Structure
-from .likelihood import Likelihood, Rows
-from .optimiser import Optimum, maximise
-from .starts import default_starts, scanned_starts, typical_variance
+from .likelihood import Likelihood, Rows, Segments
+from .optimiser import Optimum
+from .starts import default_starts, scanned_starts
 
 _LANE_STATES = 32  # more states than this do not fit the cache, a full set of lanes at a time
 _STRETCH = 2500  # the steps on which a long series is explored, for a small model
@@ -61,7 +61,7 @@ def estimate(
     long = rows.length > 3 * stretch
     for group, explored in ((np.flatnonzero(~long), None), (np.flatnonzero(long), stretch)):
         if len(group) and size:
-            found = _search(structure, rows.take(group), method, own[group], defaults, explored)
+            found = _search(structure, rows if len(group) == count else rows.take(group), method, own[group], defaults, explored)
             x[group], loglik[group], converged[group], evaluations[group] = found[:4]
     if not size:
         loglik = rows.run("loglik", structure.system, x, method=method)["summary"]["loglik"]
@@ -75,31 +75,32 @@ def _search(
     structure: Structure, rows: Rows, method: str, own: Array, defaults: bool, stretch: int | None
 ) -> Optimum:
     """Maximise; with `stretch`, find the optima on that many steps, and refine those on all."""
-    space = structure.search
-    reach = np.array([np.inf if p.power else np.ptp(p.starts) / 4 for p in space.free])
-    bounds = space.lower, space.upper, reach
     explored = rows if stretch is None else replace(rows, length=np.full_like(rows.length, stretch))
     likelihood = Likelihood(structure, explored, method, layout_for(structure))
     if stretch is None:
-        return _explore(likelihood, own, bounds) if defaults else maximise(likelihood, own, *bounds)
+        return _explore(likelihood, own) if defaults else likelihood.maximise(own)
     likelihood_of_all = Likelihood(structure, rows, method, "rows")
     if defaults:
-        ends = _explore(likelihood, own[:, :0], bounds).ends
+        ends = _explore(likelihood, own[:, :0]).ends
+        if layout_for(structure) == "lanes" and structure.cycle <= stretch and np.isfinite(ends).any():
+            steps = stretch - stretch % -structure.cycle
+            segments = Segments(rows.y, rows.x, rows.start, rows.length, rows.centre, steps)
+            ends = Likelihood(structure, segments, method, "lanes").maximise(ends).ends
         # The stretch may have been constant, or all gaps.
         if (blind := np.isnan(ends).all(axis=(1, 2))).any():
             fresh = default_starts(likelihood_of_all)
             ends = np.concatenate([ends, np.where(blind[:, None, None], fresh, np.nan)], axis=1)
         own = np.concatenate([own, ends], axis=1)
-    return maximise(likelihood_of_all, own, *bounds)
+    return likelihood_of_all.maximise(own)
 
 
-def _explore(likelihood: Likelihood, own: Array, bounds: tuple[Array, Array, Array]) -> Optimum:
+def _explore(likelihood: Likelihood, own: Array) -> Optimum:
     """Maximise from the default starts, and then from any narrow peaks beside the best."""
-    found = maximise(likelihood, np.concatenate([own, default_starts(likelihood)], axis=1), *bounds)
-    peaks = scanned_starts(likelihood, found.x)
-    if not peaks.size:
+    found = likelihood.maximise(np.concatenate([own, default_starts(likelihood)], axis=1))
+    if not any(likelihood.structure.scans(1)):
         return found
-    again = maximise(likelihood, np.concatenate([found.x[:, None], peaks], axis=1), *bounds)
+    peaks = scanned_starts(likelihood, found.x)
+    again = likelihood.maximise(np.concatenate([found.x[:, None], peaks], axis=1))
     return again._replace(evaluations=found.evaluations + again.evaluations)
 
 
@@ -109,7 +110,7 @@ def _settle_degenerate(
     """Find the problems that are fitted exactly with no noise, and put them there."""
     space = structure.search
     variances = space.power > 0
-    floor = 1e-16 * typical_variance(rows).max(axis=1) + 1e-26 * (rows.centre**2).max(axis=1)
+    floor = 1e-16 * rows.typical_variance.max(axis=1) + 1e-26 * (rows.centre**2).max(axis=1)
     largest = (x[:, variances] ** (1 / space.power[variances])).max(axis=1, initial=0)
     suspects = np.flatnonzero(~np.isfinite(loglik) | (largest < floor))
     degenerate = np.zeros(len(x), dtype=bool)

@@ -1,6 +1,7 @@
 """The likelihood of a structure on many series, as the optimiser sees it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from .. import kernels
 from .._types import Array
 from ..components.space import Space
 from ..components.structure import Structure
-from .optimiser import Points
+from .optimiser import Optimum, Points, maximise
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,57 @@ class Rows:
 
     def take(self, problems: Array) -> "Rows":
         """Return some of the problems."""
-        start, length, centre = self.start[problems], self.length[problems], self.centre[problems]
-        return replace(self, start=start, length=length, centre=centre)
+        return Rows(self.y, self.x, self.start[problems], self.length[problems], self.centre[problems])
+
+    def means(self, values: Array) -> Array:
+        """Average each column over each problem's rows, leaving out NaN; 1 if that gives 0."""
+        seen = ~np.isnan(values)
+        edges = np.column_stack([self.start, self.start + self.length]).ravel()
+        both = np.zeros((2, len(values) + 1, values.shape[1]))
+        both[0, :-1], both[1, :-1] = np.where(seen, values, 0), seen
+        total, count = np.add.reduceat(both, edges, axis=1)[:, ::2]
+        return np.where(total > 0, total / np.maximum(count, 1), 1)
+
+    @cached_property
+    def typical_variance(self) -> Array:
+        """The mean square change between successive observations, by problem and series."""
+        changes = np.full(self.y.shape, np.nan)
+        for column, change in zip(self.y.T, changes.T):
+            seen = np.flatnonzero(~np.isnan(column))
+            change[seen[1:]] = np.diff(column[seen]) ** 2
+            first = np.searchsorted(seen, self.start)
+            change[seen[first[first < len(seen)]]] = np.nan
+        return self.means(changes)
 
     def run(self, task: str, system: kernels.System, weights: Array, **options: Any) -> Any:
         """Run the kernel, leaving each problem's failure in its summary."""
         rows = {"x": self.x, "start": self.start, "length": self.length, "centre": self.centre}
         return kernels.run(task, system, self.y, weights, **rows, check=False, **options)
+
+
+@dataclass(frozen=True)
+class Segments(Rows):
+    """Long problems, each treated as independent segments that share the lanes.
+
+    The sum of their likelihoods has nearly the optimum of the whole, at a fraction of the cost.
+    """
+
+    steps: int = 0
+
+    def take(self, problems: Array) -> Rows:
+        """Return some of the problems."""
+        return Segments(self.y, self.x, *(a[problems] for a in (self.start, self.length, self.centre)), self.steps)
+
+    def run(self, task: str, system: kernels.System, weights: Array, **options: Any) -> Any:
+        """Run the kernel, and add up each problem's segments."""
+        counts = self.length // self.steps
+        edges, owner = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
+        start = self.start[owner] + self.steps * (np.arange(len(owner)) - edges[owner])
+        rows = Rows(self.y, self.x, start, np.full(len(owner), self.steps), self.centre[owner])
+        out = rows.run(task, system, weights[owner], **options)
+        summary = out.pop("summary")
+        totals = {name: np.add.reduceat(summary[name], edges) for name in summary.dtype.names}
+        return {name: np.add.reduceat(part, edges) for name, part in out.items()} | {"summary": totals}
 
 
 def pull_back(space: Space, x: Array, out: dict[str, Array]) -> dict[str, Array]:
@@ -39,8 +84,8 @@ def pull_back(space: Space, x: Array, out: dict[str, Array]) -> dict[str, Array]
         return out
     jacobian, result = space.jacobian(x), dict(out)
     with np.errstate(invalid="ignore", over="ignore"):
-        for name in {"score", "d_squares"} & out.keys():
-            result[name] = (out[name][:, None] @ jacobian)[:, 0]
+        if "score" in out:
+            result["score"] = (out["score"][:, None] @ jacobian)[:, 0]
         if "information" in out:
             result["information"] = jacobian.swapaxes(1, 2) @ out["information"] @ jacobian
     return result
@@ -79,11 +124,19 @@ class Likelihood:
         """Return it with its score and information."""
         x = self.structure.settle(x)
         out, value, best = self._run("score", x, problems, outputs=("score", "information"))
-        derived = pull_back(self.space, x, out)
         with np.errstate(all="ignore"):
-            stretch, shift = best**self.space.power, 0.5 * (1 - 1 / best)
-            score = (derived["score"] + shift * derived["d_squares"]) / stretch
-            shrink = 1 / (stretch * np.sqrt(best))
-            information = derived["information"] * shrink[:, :, None] * shrink[:, None, :]
+            # The derivatives of the likelihood at c times the weights, and then at the new x.
+            score = out["score"] + 0.5 * (1 - 1 / best) * out["d_squares"]
+            derived = {"score": score, "information": out["information"] / best[:, None]}
+            bend = self.structure.curvature(x, derived)
+            derived, shrink = pull_back(self.space, x, derived), best**-self.space.power
+            score = derived["score"] * shrink
+            information = (derived["information"] + bend) * shrink[:, :, None] * shrink[:, None, :]
             value[~np.isfinite(information.sum(axis=(1, 2)) + score.sum(axis=1))] = -np.inf
-            return Points(x * stretch, value, score, information)
+            return Points(x / shrink, value, score, information)
+
+    def maximise(self, starts: Array) -> Optimum:
+        """Maximise from starts in shape (problems, starts, coordinates)."""
+        space, cells = self.space, self.rows.length * self.structure.series
+        reach = np.array([np.inf if p.power else (p.starts[1] - p.starts[0]) / 4 for p in space.free])
+        return maximise(self, starts, space.lower, space.upper, reach, cells)

@@ -6,11 +6,17 @@ from .._types import Array
 
 # Keeps a singular information matrix solvable, relative to its diagonal.
 _RIDGE = 1e-10
+_FEW = 32  # problems, which are cheaper to carry along than to take out when they are done
 
 
-def quadratic_form(matrix: Array, x: Array) -> Array:
-    """Return x'A x for each problem."""
-    return np.einsum("bi,bi->b", x, np.einsum("bij,bj->bi", matrix, x))
+def inner(a: Array, b: Array) -> Array:
+    """Return a'b for each problem."""
+    return (a[:, None] @ b[..., None])[:, 0, 0]
+
+
+def times(matrix: Array, x: Array) -> Array:
+    """Return A x for each problem."""
+    return (matrix @ x[..., None])[..., 0]
 
 
 def bounded_step(information: Array, score: Array, low: Array, high: Array) -> Array:
@@ -19,31 +25,36 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
     The step heads for the Newton point of the free coordinates. The first one to meet a bound
     stays exactly on it, and the rest go on from there.
     """
-    count, size = score.shape
-    curvature = np.einsum("bii->bi", information)
-    free = (curvature > 0) & np.where(score > 0, high > 0, low < 0)
-    # A coordinate at a bound may still be worth moving, once the others have moved.
-    free |= (curvature > 0) & (low < 0) & (high > 0)
-    step, rows, result = np.zeros((count, size)), np.arange(count), np.empty((count, size))
+    curvature = information.diagonal(axis1=1, axis2=2)
+    # On a bound, a coordinate is free only if the score points inward.
+    free = (curvature > 0) & ((low < 0) | (score > 0)) & ((high > 0) | (score < 0))
+    # Scaling to a unit diagonal makes the solve independent of the parameters' units.
+    units = np.where(free, curvature, 1) ** -0.5
+    matrix, pull = information * units[:, :, None] * units[:, None, :], (score * units)[..., None]
+    size, rows = score.shape[1], np.arange(len(score))
+    step, result = np.zeros(score.shape), np.empty(score.shape)
     for _ in range(size + 1):
-        # Scaling to a unit diagonal makes the solve independent of the parameters' units.
-        scale = free / np.sqrt(np.where(free, curvature, 1))
-        matrix = information * scale[:, :, None] * scale[:, None, :]
-        np.einsum("bii->bi", matrix)[:] = 1 + _RIDGE
-        move = scale * np.linalg.solve(matrix, (scale * score)[..., None])[..., 0]
+        reduced = matrix * (free[:, :, None] & free[:, None, :])
+        reduced.reshape(len(rows), size * size)[:, :: size + 1] = 1 + _RIDGE
+        scaled = np.linalg.solve(reduced, pull * free[..., None])
+        move = scaled[..., 0] * units
         limit = np.where(move > 0, high, low)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            reach = np.where(move != 0, (limit - step) / move, np.inf)
-        share = np.minimum(reach.min(axis=1), 1)[:, None]
-        stopped = reach <= share
-        move *= share
-        result[rows] = step = np.where(stopped, limit, step + move)
-        going = np.flatnonzero(share[:, 0] < 1)
-        if not len(going):
+        room = limit - step
+        blocked = np.abs(move) > np.abs(room)
+        if not blocked.any():
+            result[rows] = step + move
             break
-        rows, information, curvature = rows[going], information[going], curvature[going]
-        step, low, high, free = step[going], low[going], high[going], (free & ~stopped)[going]
-        score = score[going] - np.einsum("bij,bj->bi", information, move[going])
+        reach = np.where(blocked, room, 1) / np.where(blocked, move, 1)
+        share = reach.min(axis=1, keepdims=True)
+        stopped = blocked & (reach == share)
+        result[rows] = step = np.where(stopped, limit, step + share * move)
+        free, pull = free & ~stopped, pull - share[..., None] * (matrix @ scaled)
+        if len(rows) > _FEW:
+            going = np.flatnonzero(stopped.any(axis=1))
+            kept = (part[going] for part in (rows, matrix, pull, units, step, low, high, free))
+            rows, matrix, pull, units, step, low, high, free = kept
+        else:
+            free &= stopped.any(axis=1, keepdims=True)
     return result
 
 
@@ -53,8 +64,8 @@ def secant_update(information: Array, step: Array, change: Array) -> Array:
     The average information is not the Hessian, so alone it converges only linearly, and mostly
     along one direction. This BFGS update puts the true curvature in that direction.
     """
-    image = np.einsum("bij,bj->bi", information, step)
-    assumed, found = np.einsum("bi,bi->b", step, image), np.einsum("bi,bi->b", step, change)
+    image = times(information, step)
+    assumed, found = inner(step, image), inner(step, change)
     usable = (assumed > 0) & (found > 0.05 * assumed)
     remove = image * np.sqrt(usable / np.where(usable, assumed, 1))[:, None]
     add = change * np.sqrt(usable / np.where(usable, found, 1))[:, None]

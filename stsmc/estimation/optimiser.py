@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .newton import bounded_step, quadratic_form, secant_update
+from .newton import bounded_step, inner, secant_update, times
 
 # All in units of log-likelihood, and so free of the data's units.
-TOLERANCE = 1e-9  # converged when the Newton step promises less than this
-_NOISE = 1e-5  # or less than this, if rounding stops every step from gaining
-_LOCAL = 1.0  # a start that is promised less is taken to be near its optimum
-_MET = 0.1  # two starts have met when their targets are this near
+_TOLERANCE = 1e-7  # converged when the Newton step promises less than this
+_ROUNDING = 1e-11  # and this much more for each observation
+_NOISE = 1e-5  # or less than this, if no step gains any more
+_SETTLED = 10.0  # a start that is promised less knows roughly where it is heading
+_LOCAL = 1.0  # and with less than this, its steps show the curvature at the optimum
+_MET = 0.3  # two starts have met when their targets are this near
 _MARGIN = 0.5  # a start that cannot come this near the leader is dropped
 _PATIENCE = 20  # a start that is still going after this many steps builds up its own curvature
 _MOST_ITERATIONS = 300
@@ -45,7 +47,7 @@ class Optimum(NamedTuple):
 Objective = Callable[[Array, Array], Points]
 
 
-def maximise(objective: Objective, starts: Array, lower: Array, upper: Array, reach: Array) -> Optimum:
+def maximise(objective: Objective, starts: Array, lower: Array, upper: Array, reach: Array, observations: Array) -> Optimum:
     """Maximise many problems, each from several starts.
 
     Parameters
@@ -58,8 +60,11 @@ def maximise(objective: Objective, starts: Array, lower: Array, upper: Array, re
     reach : ndarray
         The most that each parameter may move in one step. Zero marks a label that only the
         objective changes, and across which points cannot be compared.
+    observations : ndarray
+        Of each problem; the rounding error of a likelihood grows with them.
     """
     problems, width, size = starts.shape
+    tolerance = _TOLERANCE + _ROUNDING * observations
     position = starts.reshape(-1, size).copy()
     target, value = position.copy(), np.full(len(position), -np.inf)
     converged, distinct = np.zeros((2, len(position)), dtype=bool)
@@ -69,49 +74,57 @@ def maximise(objective: Objective, starts: Array, lower: Array, upper: Array, re
     evaluations[active] = 1
     points = objective(position[active], active // width)
     feasible = np.isfinite(points.value)
-    active, points = active[feasible], points.take(feasible)
-    stride = np.ones(len(active))
+    if not feasible.all():
+        active, points = active[feasible], points.take(feasible)
+    stride, labels = np.ones(len(active)), np.flatnonzero(reach == 0)
 
     for iteration in range(_MOST_ITERATIONS + 1):
         x, _, score, information = points
         low, high = np.maximum(lower - x, -reach), np.minimum(upper - x, reach)
         step = bounded_step(information, score, low, high)
-        promise = np.einsum("bi,bi->b", step, score) - 0.5 * quadratic_form(information, step)
-        position[active], value[active], target[active] = x, points.value, x + step
+        promise = inner(step, score - 0.5 * times(information, step))
+        position[active], value[active] = x, points.value
+        target[active] = aim = np.where(step == upper - x, upper, np.where(step == lower - x, lower, x + step))
 
         stalled = stride < 1e-6
-        converged[active] = arrived = promise < np.where(stalled, _NOISE, TOLERANCE)
+        converged[active] = arrived = promise < tolerance[active // width] + _NOISE * stalled
         distinct[active] = going = ~_outdone(points, promise, active, value, target, width)
         going &= ~arrived & ~stalled
         if not going.any() or iteration == _MOST_ITERATIONS:
             break
         if not going.all():
             active, points, stride = active[going], points.take(going), stride[going]
-            step, promise = step[going], promise[going]
+            aim, promise = aim[going], promise[going]
 
-        trial = points.x + stride[:, None] * step
-        trial = np.where(step * stride[:, None] == upper - points.x, upper, trial)
-        trial = np.where(step * stride[:, None] == lower - points.x, lower, trial)
-        new = objective(np.clip(trial, lower, upper), active // width)
+        new = objective(aim - (1 - stride[:, None]) * (aim - points.x), active // width)
         evaluations[active] += 1
-        local = (promise < _LOCAL) & (new.x == points.x)[:, reach == 0].all(axis=1)
+        local = promise < _LOCAL
+        for label in labels:
+            local &= new.x[:, label] == points.x[:, label]
         points, stride = _advance(points, new, stride, local, iteration >= _PATIENCE)
 
     rows = np.arange(problems) * width + value.reshape(-1, width).argmax(axis=1)
     ends = np.where(distinct[:, None], position, np.nan).reshape(starts.shape)
     counts = evaluations.reshape(-1, width).sum(axis=1)
-    return Optimum(position[rows], value[rows], converged[rows], counts, ends)
+    # The last step is too small to need checking, and adds a digit or two.
+    short = (np.abs(target[rows] - position[rows]) <= 1e-3 * reach).all(axis=1)
+    best = np.where((converged[rows] & short)[:, None], target[rows], position[rows])
+    return Optimum(best, value[rows], converged[rows], counts, ends)
 
 
 def _outdone(
     points: Points, promise: Array, active: Array, value: Array, target: Array, width: int
 ) -> Array:
     """Find the starts that are heading where their leader is, or somewhere clearly lower."""
-    first = active - active % width
-    leader = first + value.reshape(-1, width)[active // width].argmax(axis=1)
-    met = quadratic_form(points.information, target[active] - target[leader]) < 2 * _MET
+    owner = active // width
+    leader = owner * width + value.reshape(-1, width)[owner].argmax(axis=1)
+    rivals = (leader != active) & (promise < _SETTLED)
+    if not rivals.any():
+        return rivals
+    apart = target[active] - target[leader]
+    met = inner(apart, times(points.information, apart)) < 2 * _MET
     hopeless = points.value + 5 * promise + _MARGIN < value[leader]
-    return (leader != active) & (promise < _LOCAL) & (met | hopeless)
+    return rivals & (met | hopeless)
 
 
 def _advance(

@@ -6,32 +6,11 @@ import numpy as np
 
 from .._types import Array
 from ..components.space import Space
-from .likelihood import Likelihood, Rows
+from .likelihood import Likelihood
 
 _STARTS = 8  # fills the lanes of the widest instruction set
 _MOST_STARTS = 32
 _PEAKS = 7
-
-
-def segment_means(values: Array, rows: Rows) -> Array:
-    """Average each column over each problem's rows, leaving out NaN; 1 if that gives 0."""
-    seen = ~np.isnan(values)
-    edges = np.column_stack([rows.start, rows.start + rows.length]).ravel()
-    both = np.zeros((len(values) + 1, 2, values.shape[1]))
-    both[:-1, 0], both[:-1, 1] = np.where(seen, values, 0), seen
-    total, count = np.add.reduceat(both, edges)[::2].swapaxes(0, 1)
-    return np.where(total > 0, total / np.maximum(count, 1), 1)
-
-
-def typical_variance(rows: Rows) -> Array:
-    """Return the mean square change between successive observations, by problem and series."""
-    changes = np.full(rows.y.shape, np.nan)
-    for column, change in zip(rows.y.T, changes.T):
-        seen = np.flatnonzero(~np.isnan(column))
-        change[seen[1:]] = np.diff(column[seen]) ** 2
-        first = np.searchsorted(seen, rows.start)
-        change[seen[first[first < len(seen)]]] = np.nan
-    return segment_means(changes, rows)
 
 
 @lru_cache
@@ -45,13 +24,10 @@ def spread_points(count: int, size: int) -> Array:
 
 @lru_cache
 def variance_patterns(count: int, size: int) -> Array:
-    """Return ratios of variances: all alike, each one dominant, each one slight, and mixed."""
-    single = np.eye(size)
-    patterns = [np.ones((1, size)), 0.01 + single, 1.0 - 0.999 * single if size > 2 else single[:0]]
-    if 2 * size > count:
-        patterns = patterns[:1]
+    """Return ratios of variances: all alike, each one dominant if there is room, and mixed."""
+    dominant = 0.01 + np.eye(size)[: size * (size < count)]
     mixed = 10 ** (-3 * spread_points(count + 1, size)[1:])
-    return np.vstack([*patterns, mixed])[:count]
+    return np.vstack([np.ones(size), dominant, mixed])[:count]
 
 
 def _candidates(space: Space, count: int) -> Array:
@@ -70,14 +46,14 @@ def _candidates(space: Space, count: int) -> Array:
 def default_starts(likelihood: Likelihood) -> Array:
     """Return starts in shape (problems, starts, coordinates)."""
     space, rows = likelihood.space, likelihood.rows
-    units = typical_variance(rows).mean(axis=1, keepdims=True) ** space.power
+    units = rows.typical_variance.mean(axis=1, keepdims=True) ** space.power
     if any(p.column is not None for p in space.free):
-        regressors = segment_means(rows.x**2, rows)
+        regressors = rows.means(rows.x**2)
         for j, p in enumerate(space.free):
             units[:, j] /= 1 if p.column is None else regressors[:, p.column]
     # Each period, damping or ARMA coefficient brings more local optima.
     shapes = sum(not p.power and p.starts[0] < p.starts[1] for p in space.free)
-    count = min(_STARTS * (1 + shapes), _MOST_STARTS)
+    count = min(_STARTS * (1 + shapes), _MOST_STARTS if shapes else len(space.free) + 2)
     if len(space.free) == 1 and likelihood.structure.scalable:
         count = 1
     return np.clip(units[:, None] * _candidates(space, count), space.lower, space.upper)

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array, one_of, whole_number
-from ..data.reading import read_continuation
-from ..data.sample import Sample, prepare
+from ..data.sample import Sample
 from ..model import Estimable
 from . import decomposition, plots
 from .decomposition import Columns
 from .forecasting import forecast_columns, joint_cov, quantile_of, running_totals
+from .periodic import difference_variance
 from .predictor import Predictor
 from .report import Report
 from .run import Run, Totals
@@ -73,8 +73,7 @@ class Fit(Predictor):
 
     @property
     def _period(self) -> int:
-        seasonals = self._end[1].structure.find("seasonal")
-        return min((round(p.component.period) for p in seasonals), default=super()._period)  # type: ignore[attr-defined]
+        return getattr(self.model, "_seasonal_period", None) or super()._period
 
     @cached_property
     def _one_step(self) -> tuple[Array, Array]:
@@ -203,6 +202,20 @@ class Fit(Predictor):
         adjusted = self._sample.y - seasonal
         return self._columns(np.exp(adjusted) if self._sample.log else adjusted)
 
+    def seasonal_difference_variance(self, name: str | None = None) -> pd.Series:
+        """Return, by season, the variance of a seasonal's change over one period.
+
+        This is how to read a periodic seasonal, whose parameters may be infinite. `name`
+        chooses among several seasonals.
+        """
+        run, tables = self._whole, []
+        for series in range(run.structure.series):
+            found = [p for p in run.structure.find("seasonal", series) if name in (None, p.name)]
+            if len(found) != 1:
+                raise ValueError(f"name must pick out one seasonal, and {name!r} matches {len(found)}")
+            tables.append(difference_variance(run, found[0], self._sample.calendar))
+        return self._join(tables)
+
     def interpolate(self, level: float = 0.95) -> pd.DataFrame:
         """Return the series with its gaps filled, in the columns of `forecast`.
 
@@ -287,8 +300,8 @@ class Fit(Predictor):
         mean, variance = (moment[-h:] for moment in run.predictions())
         if adjust:
             out = run("derivatives", outputs=["information", "d_prediction"])
-            gradients = np.nan_to_num(out["d_prediction"][-h:])
-            variance = variance + estimation_variance(run, gradients, out["information"][0])
+            added = estimation_variance(run, out["d_prediction"][-h:], out["information"])
+            variance = variance + np.nan_to_num(added)
         return self._table(mean, variance, level, index)
 
     def forecast_components(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
@@ -330,8 +343,7 @@ class Fit(Predictor):
             The regressors for the new steps.
         """
         sample, (totals, run) = self._sample, self._end
-        calendar = sample.calendar.shift(sample.steps)
-        y = prepare(read_continuation(new, calendar, sample.names), calendar, sample.log)
+        y = sample.read_next(new)
         x = self._design_after(exog, ~np.isnan(y).all(axis=1))
         fit = copy.copy(self)
         fit._sample = sample.extended(y, x)

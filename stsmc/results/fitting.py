@@ -1,6 +1,6 @@
 """From a model and a user's data to a fit, with the checks that belong between them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..data.sample import Sample, prepare
 from ..estimation.estimate import estimate
 from ..model import Estimable
 from .fit import Fit
+from .periodic import refuse_unidentified
 from .run import Run, Totals
 
 _NO_VALUES = np.empty(0)
@@ -113,11 +114,10 @@ def fit(model: Estimable, sample: Sample, method: str, start: Any = None) -> Fit
     run = Run.of(model, sample, _NO_VALUES, method)
     structure = run.structure
     _refuse_too_few(structure, int(np.count_nonzero(~np.isnan(run.y))), estimating=True)
-    starts = None
-    if start is not None:
-        listed: Sequence[Any] = [start] if hasattr(start, "items") else start
-        starts = np.array([[structure.read_parameters(params) for params in listed]])
-    return fit_from(model, sample, run, starts, defaults=start is None)
+    refuse_unidentified(run)
+    starts = None if start is None else structure.read_starts(start)[None]
+    starts = model._starts(sample, method) if starts is None else starts
+    return fit_from(model, sample, run, starts, defaults=starts is None)
 
 
 def fit_from(
@@ -130,8 +130,8 @@ def fit_from(
         run.values = run.structure.some_values() if starts is None else starts[0, 0]
         run("filter", outputs=())
         raise ValueError("the likelihood is not finite at any starting point; rescale the data")
-    converged = bool(found.converged[0])
-    return _checked(model._fit_class(model, sample, found.values[0], run.method, converged))
+    run.values, converged = found.values[0], bool(found.converged[0])
+    return _checked(model._fit_class(model, sample, model._polish(run), run.method, converged))
 
 
 def simulate(model: Estimable, n: int, params: Mapping[str, float], seed: Any, exog: Any) -> Any:

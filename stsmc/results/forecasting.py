@@ -3,10 +3,10 @@
 from numbers import Real
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtri
 
 from .._types import Array
+from ..statespace.moments import observation_cov
 from .run import Run
 
 
@@ -38,18 +38,13 @@ def forecast_columns(mean: Array, variance: Array, level: float, log: bool) -> d
 def joint_cov(run: Run) -> Array:
     """Return the covariance of a run that is all gaps, in shape (h, p, h, p)."""
     assert run.state is not None
-    (h, p), P = run.y.shape, run.state[1]
-    cov, shared = np.zeros((h * p, h * p)), np.empty((len(P), 0))
-    for t in range(h):
-        Z, H, T, Q = (run.matrix(name, t)[0] for name in "ZHTQ")
-        T, now = sparse.csr_array(T), slice(t * p, (t + 1) * p)
-        # `shared` is the covariance of the state with every observation so far.
-        shared = np.hstack([shared, P @ Z.T])
-        cov[now, : now.stop] = Z @ shared
-        cov[: now.stop, now] = cov[now, : now.stop].T
-        cov[now, now] += H
-        shared, P = T @ shared, T @ (T @ P).T + Q
-    return cov.reshape(h, p, h, p)
+    return observation_cov(lambda name, t: run.matrix(name, t)[0], run.state[1], len(run.y))
+
+
+def lognormal_moments(mean: Array, cov: Array) -> tuple[Array, Array]:
+    """Return the mean and covariance of the exponentials of normal variables."""
+    mean = np.exp(mean + np.diag(cov) / 2)
+    return mean, np.outer(mean, mean) * np.expm1(cov)
 
 
 def running_totals(mean: Array, cov: Array, log: bool) -> tuple[Array, Array]:
@@ -59,8 +54,7 @@ def running_totals(mean: Array, cov: Array, log: bool) -> tuple[Array, Array]:
     distribution that has the sum's exact mean and variance.
     """
     if log:
-        mean = np.exp(mean + np.diag(cov) / 2)
-        cov = np.outer(mean, mean) * np.expm1(cov)
+        mean, cov = lognormal_moments(mean, cov)
     total, variance = mean.cumsum(), np.maximum(np.diag(cov.cumsum(axis=0).cumsum(axis=1)), 0)
     if log:
         variance = np.log1p(variance / total**2)

@@ -141,3 +141,24 @@ def diagnostics(residuals: Any, lags: int) -> Any:
         axes["q"].axline((0, 0), slope=1, color=ACCENT, linewidth=1)
         dress(axes["q"], "Normal QQ plot", "normal quantile", "residual")
     return figure
+
+
+def heteroscedasticity(series: pd.Series, period: int, season: int) -> Any:
+    """Draw a series whose first value is in `season`, by season and through its squares."""
+    figure, values = new_figure(8, 7), series.to_numpy()
+    axes = figure.subplot_mosaic("ss;uu;pc")
+    axes["s"].plot(_times(axes["s"], series.index), values, color=COLOUR, linewidth=0.9)
+    dress(axes["s"], "Series" if series.name is None else series.name)
+    padded = np.pad(values, (season, -(season + len(values)) % period), constant_values=np.nan)
+    for number, years in enumerate(padded.reshape(-1, period).T, 1):
+        x = number + np.linspace(-0.4, 0.4, len(years))
+        axes["u"].plot(x, years, color=COLOUR, linewidth=0.9)
+        axes["u"].hlines(pd.Series(years).mean(), x[0], x[-1], color=ACCENT, linewidth=1)
+    axes["u"].set_xticks(range(1, period + 1, 1 + period // 25))
+    dress(axes["u"], "Seasonal subseries and their means", "season")
+    squares = (values - np.nanmean(values)) ** 2
+    periodogram(axes["p"], squares, "Periodogram of the squares")
+    for harmonic in range(1, min(period // 2, 12) + 1):
+        axes["p"].axvline(harmonic / period, color=INK, linestyle=":", linewidth=0.7)
+    correlogram(axes["c"], squares, 3 * period, "Correlogram of the squares")
+    return figure

@@ -15,7 +15,6 @@ from ..estimation.likelihood import Rows, pull_back
 from ..kernels import Term
 from ..model import Estimable
 from ..statespace.accuracy import warn_of_cancellation
-from ..statespace.terms import as_matrix
 
 
 class Totals(NamedTuple):
@@ -65,10 +64,8 @@ class Run:
         y = sample.y
         first = first_observed(y) if trim else 0
         structure = model._structure(sample.calendar, sample.names, first)
-        centre = np.zeros((1, structure.series))
-        for i, centred in enumerate(structure.centred):
-            if centred:
-                centre[0, i] = y[first_observed(y[:, i : i + 1]), i]
+        firsts = [first] if trim and y.shape[1] == 1 else [first_observed(c[:, None]) for c in y.T]
+        centre = np.array([[y[t, i] if structure.centred[i] else 0.0 for i, t in enumerate(firsts)]])
         if not isinstance(values, np.ndarray):
             values = structure.read_parameters(values)
         return cls(structure, y[first:], sample.x[first:], centre, values, method, first)
@@ -76,7 +73,7 @@ class Run:
     @property
     def weights(self) -> Array:
         """The kernel's weights, with a row a problem."""
-        weights = self.structure.space.weights(np.atleast_2d(self.values))
+        weights = self.structure.space.weights(self.values[None] if self.length is None else self.values)
         if not self.structure.space.linear and not np.isfinite(weights).all():
             raise ValueError("the parameters are infinite or not stationary")
         return weights
@@ -101,13 +98,13 @@ class Run:
         if self.length is not None:
             out = self.rows().run(task, system, self.weights, method=self.method, **options)
             failed = self.by_row(out["summary"]["status"] != kernels.Status.OK)
-            for name in out.keys() - {"summary"}:
+            for name in out.keys() - {"summary", "score", "d_squares", "information"}:
                 out[name][failed] = np.nan
             return out
-        data = {"x": self.known_x, "centre": self.centre, "origin": self.origin}
+        options.update(x=self.known_x, centre=self.centre, origin=self.origin, method=self.method)
         try:
             out = kernels.run(
-                task, system, self.y, self.weights, **data, method=self.method, **options
+                task, system, self.y, self.weights, **options
             )
         except kernels.FilterError as error:
             raise kernels.FilterError(error.status, error.time + self.first, self.method) from None
@@ -169,12 +166,9 @@ class Run:
 
     def matrix(self, name: str, step: int | None = None) -> Array:
         """Return Z, H, T or Q at every row, or at one step of a single problem."""
-        p, m = self.structure.series, self.structure.states
-        shape = {"Z": (p, m), "H": (p, p)}.get(name, (m, m))
         rows = np.arange(len(self.y)) if step is None else np.array([step])
         steps = rows + self.origin - self.by_row(self.rows().start)
-        terms, weights = self.structure.terms, self.by_row(self.weights)
-        return as_matrix(terms, name, shape, weights, self.x[rows], steps)
+        return self.structure.matrix(name, self.by_row(self.weights), steps, self.x[rows])
 
     def simulate(self, steps: int, count: int, rng: np.random.Generator) -> Array:
         """Return `count` draws of the first steps, in shape (count, steps, series)."""

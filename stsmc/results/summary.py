@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..components.variance import Periodic
+from .periodic import difference_variance
 from .report import Report
 
 
@@ -35,7 +37,17 @@ def summarise(fit: Any) -> Report:
     if len(coefficients):
         coefficients["t"] = (coefficients["estimate"] / coefficients["se"]).round(2)
     title = f"Structural model of {'log ' * sample.log}{names}"
-    return Report(title, "\n".join(facts), table, coefficients, *_diagnostics(fit))
+    return Report(title, "\n".join(facts), table, coefficients, *_seasons(fit), *_diagnostics(fit))
+
+
+def _seasons(fit: Any) -> list[pd.DataFrame]:
+    """Return a readable table for each periodic seasonal."""
+    run = fit._whole
+    return [
+        difference_variance(run, placed, fit._sample.calendar).to_frame()
+        for placed in run.structure.find("seasonal")
+        if isinstance(placed.component.variance, Periodic) and not placed.component.period % 1
+    ]
 
 
 def _diagnostics(fit: Any) -> list[pd.DataFrame]:

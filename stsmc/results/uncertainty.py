@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._types import Array
+from ..components.space import complex_step
 from ..estimation.covariance import observed_cov
 from ..estimation.likelihood import pull_back
 from .run import Run
@@ -17,18 +18,23 @@ def parameter_cov(run: Run) -> Array:
     def scores(points: Array) -> Array:
         return run.scores(points, space)
 
-    cov = observed_cov(scores, x[0], space.lower, space.upper, out["information"][0])
-    return structure.carry_cov(x[0], cov)
+    jacobian, bounds = complex_step(structure.values_at, x)[0], (space.lower, space.upper)
+    cov = observed_cov(scores, x[0], bounds, out["information"][0], jacobian)
+    inside = (structure.space.lower < run.values) & (run.values < structure.space.upper)
+    return np.where(np.outer(inside, inside), cov, np.nan)
 
 
 def estimation_variance(run: Run, gradients: Array, information: Array) -> Array:
-    """Return g' Cov g for gradients in the weights, with Cov the inverse of the information."""
-    space, x = run.structure.search, run.structure.to_search(run.values[None])
-    jacobian = space.jacobian(x)[0]
-    information = jacobian.T @ information @ jacobian
+    """Return g' Cov g, with Cov the inverse of the information and parameters on a bound fixed.
+
+    `gradients` has shape (rows, cells, weights), and `information` a matrix for each problem.
+    """
+    space, x = run.structure.search, run.structure.to_search(np.atleast_2d(run.values))
+    jacobian = space.jacobian(x) * ((space.lower < x) & (x < space.upper))[:, None]
+    information = jacobian.swapaxes(1, 2) @ information @ jacobian
+    diagonal = np.einsum("bii->bi", information)
+    scale = np.where(diagonal > 0, diagonal, np.inf)[:, None] ** -0.5
     # A generalised inverse serves, because predictions do not move in a flat direction.
-    usable = (space.lower < x[0]) & (x[0] < space.upper) & (np.diag(information) > 0)
-    scale = np.diag(information)[usable] ** -0.5
-    inverse = np.linalg.pinv(information[np.ix_(usable, usable)] * np.outer(scale, scale), 1e-9)
-    gradients = (gradients @ jacobian)[..., usable] * scale
-    return ((gradients @ inverse) * gradients).sum(axis=-1)
+    inverse = np.linalg.pinv(information * scale * scale.swapaxes(1, 2), 1e-9, hermitian=True)
+    cov = (jacobian * scale) @ inverse @ (jacobian * scale).swapaxes(1, 2)
+    return ((np.nan_to_num(gradients) @ run.by_row(cov)) * gradients).sum(axis=-1)

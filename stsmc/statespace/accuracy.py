@@ -10,6 +10,6 @@ _MOST_CANCELLATION = 1e12
 def warn_of_cancellation(summary: Array, method: str, smoothing: bool = False) -> None:
     """Warn if a run's variances differ so much in size that few digits survive."""
     power = 2 if smoothing and method == "standard" else 1
-    if float(summary["cancellation"][0]) > _MOST_CANCELLATION ** (1 / power):
+    if summary["cancellation"].item() > _MOST_CANCELLATION ** (1 / power):
         remedy = '; method="sqrt" keeps more' if method == "standard" else ""
         warn(f"the variances differ so much in size that few digits may be correct{remedy}")

@@ -1,0 +1,82 @@
+"""Whether a model's parameters could be told apart, given unlimited data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..data.calendar import PLAIN
+from ..estimation.confounding import complete_sample, confounded
+from ..model import Estimable
+from ..results.report import Report, Reported
+from .encompassing import encompassing
+
+
+@dataclass(frozen=True, repr=False)
+class Identifiability(Reported):
+    """The result of `identifiability`.
+
+    Attributes
+    ----------
+    rank, parameters : int
+        The rank of the autocovariances' Jacobian, and the number of free parameters.
+    confounded : list of list of str
+        Each set of parameters that can trade off against one another.
+    orders : DataFrame
+        Each stochastic component's ARIMA orders ``p``, ``d`` and ``q``, and whether it meets
+        Hotta's (1989) order condition ``p + d >= q + 1``, which the irregular need not.
+    """
+
+    rank: int
+    parameters: int
+    confounded: list[list[str]]
+    orders: pd.DataFrame
+
+    @property
+    def identified(self) -> bool:
+        """Whether the Jacobian has full rank."""
+        return self.rank == self.parameters
+
+    @property
+    def order_condition(self) -> bool:
+        """Whether every component meets the order condition."""
+        return bool(self.orders["condition"].all())
+
+    def summary(self) -> Report:
+        """Return the verdict and the orders."""
+        lines = [f"The autocovariances determine {self.rank} of {self.parameters} parameters."]
+        lines += [f"These cannot be told apart: {', '.join(group)}." for group in self.confounded]
+        return Report("Identified" if self.identified else "Not identified", "\n".join(lines), self.orders)
+
+
+def identifiability(model: Any, params: Mapping[str, float] | None = None) -> Identifiability:
+    """Check a model by Hotta's order condition, and by the rank of its autocovariances' Jacobian.
+
+    Parameters
+    ----------
+    model : Model, SUTSE, or sequence or mapping of Model
+        Several models stand for their sum, and the one that encompasses them is checked.
+    params : mapping, optional
+        Where to take the Jacobian. The default is a generic point, which shows whether the
+        model is identified almost everywhere.
+
+    Returns
+    -------
+    Identifiability
+    """
+    if isinstance(model, Mapping | Sequence):
+        model = encompassing(model.values() if isinstance(model, Mapping) else model)
+    if not isinstance(model, Estimable):
+        raise TypeError(f"identifiability takes a model, not a {type(model).__name__}")
+    structure = model._structure(PLAIN)
+    orders = [(p, p.component.orders()) for p in structure.placed]
+    values = structure.some_values() if params is None else structure.read_parameters(params)
+    groups, nullity = confounded(structure, values, *complete_sample(structure))
+    rows = {
+        p.name: (o.p, o.d, o.q, o.p + o.d > o.q or p.component.role == "irregular")
+        for p, o in orders
+        if any(variance != 0 for variance in p.component.variances)
+    }
+    table = pd.DataFrame(list(rows.values()), list(rows), ["p", "d", "q", "condition"])
+    return Identifiability(len(values) - nullity, len(values), groups, table)
