@@ -8,7 +8,17 @@ from importlib import import_module
 # Before any peer loads: two threads for batches, and none that fight them inside BLAS.
 os.environ.update(OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="1")
 
-NAMES = ["speed", "engine", "accuracy", "kernel", "scale", "power", "periodic", "aggregation", "auto"]
+NAMES = [
+    "speed",
+    "engine",
+    "accuracy",
+    "kernel",
+    "scale",
+    "power",
+    "periodic",
+    "aggregation",
+    "auto",
+]
 
 
 def main():

@@ -12,7 +12,11 @@ from .harness import header, row
 
 gls = run_path(Path(__file__).parents[1] / "tests/dense.py")["gls"]
 N = 12
-TREND = {"Z": np.array([[1.0, 0]]), "T": np.array([[1.0, 1], [0, 1]]), "Q": np.diag([1e-4, 1e-6])}
+TREND = {
+    "Z": np.array([[1.0, 0]]),
+    "T": np.array([[1.0, 1], [0, 1]]),
+    "Q": np.diag([1e-4, 1e-6]),
+}
 
 
 def cases():
@@ -23,7 +27,10 @@ def cases():
     for gap in (1e-4, 1e-8):
         Z = np.array([[1, 1, 1], [1, 1, 1 + gap]])
         pair = {"Z": Z, "H": gap**2 * np.eye(2), "T": np.eye(3), "Q": np.zeros((3, 3))}
-        yield f"Two precise series whose rows of Z differ by {gap:.0e}", pair | {"P1": np.eye(3)}
+        yield (
+            f"Two precise series whose rows of Z differ by {gap:.0e}",
+            pair | {"P1": np.eye(3)},
+        )
     for gap in (1e-3, 1e-6):
         Z = np.column_stack([t**0, 1 + gap * t + (t > 7)])[:, None]
         walk = {"Z": Z, "H": [[1.0]], "T": np.eye(2), "Q": np.diag([0.1, 0]), "A": np.eye(2)}
@@ -47,7 +54,9 @@ def statsmodels(matrices, y):
     peer.bind(y.copy())
     peer["design"] = Z.transpose(1, 2, 0) if Z.ndim == 3 else Z
     peer["obs_cov"], peer["state_cov"] = np.asarray(matrices["H"]), matrices["Q"]
-    peer.initialize_diffuse() if "A" in matrices else peer.initialize_known(np.zeros(m), matrices["P1"])
+    peer.initialize_diffuse() if "A" in matrices else peer.initialize_known(
+        np.zeros(m), matrices["P1"]
+    )
     out = peer.smooth()
     return out.llf + ("A" in matrices) * m / 2 * np.log(2 * np.pi), out.smoothed_state_cov.T
 
@@ -64,5 +73,7 @@ def main():
                 out = model.smooth(y, method)
                 cells.append(judge(out.loglik, out.state_cov, exact))
             except sts.FilterError as error:
-                cells.append("refused: " + ("not positive" if "positive" in str(error) else str(error)))
+                cells.append(
+                    "refused: " + ("not positive" if "positive" in str(error) else str(error))
+                )
         row(name, *cells, judge(*statsmodels(matrices, y), exact))

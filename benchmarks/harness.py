@@ -20,8 +20,11 @@ def bsm(period):
 def machine():
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    packages = ", ".join(f"{p} {version(p)}" for p in ("stsmc", "statsmodels", "ssfortran", "numpy"))
-    return f"{found[1] if found else platform.processor()}, {sts.kernels.instruction_set()}; {packages}"
+    packages = ", ".join(
+        f"{p} {version(p)}" for p in ("stsmc", "statsmodels", "ssfortran", "numpy")
+    )
+    processor = found[1] if found else platform.processor()
+    return f"{processor}, {sts.kernels.instruction_set()}; {packages}"
 
 
 def timed(call):
@@ -43,7 +46,10 @@ def race(calls, rounds=7, budget=15.0):
             if spent[name] < budget:
                 repeats = int(0.02 / best[name]) + 1
                 seconds = sum(timed(call)[0] for _ in range(repeats))
-                best[name], spent[name] = min(best[name], seconds / repeats), spent[name] + seconds
+                best[name], spent[name] = (
+                    min(best[name], seconds / repeats),
+                    spent[name] + seconds,
+                )
     return best, {name: result for name, (_, result) in first.items()}
 
 
@@ -67,7 +73,10 @@ def race_header():
 
 def race_row(work, times, target, against=("statsmodels", "ssfortran")):
     ratio = min(times[peer] for peer in against if peer in times) / times["stsmc"]
-    shown = [duration(times[name]) if name in times else "" for name in ("stsmc", "statsmodels", "ssfortran")]
+    shown = [
+        duration(times[name]) if name in times else ""
+        for name in ("stsmc", "statsmodels", "ssfortran")
+    ]
     row(work, *shown, f"{ratio:.3g}x" if ratio < 1000 else f"{ratio:.0f}x", f"{target}x")
 
 

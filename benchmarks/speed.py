@@ -12,7 +12,17 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import stsmc as sts
 
-from .harness import BSM_PARAMS, bsm, header, race, race_header, race_row, reference_data, row, timed
+from .harness import (
+    BSM_PARAMS,
+    bsm,
+    header,
+    race,
+    race_header,
+    race_row,
+    reference_data,
+    row,
+    timed,
+)
 
 VECTOR = np.array(list(BSM_PARAMS.values()))
 ROAD = sts.datasets.uk_road_casualties()
@@ -48,7 +58,10 @@ def likelihood(period, n, target):
 
 
 def single_fit(work, target, model, y, peer, other=None, exog=None):
-    calls = {"stsmc": lambda: model.fit(y, exog), "statsmodels": lambda: fit_statsmodels(peer())}
+    calls = {
+        "stsmc": lambda: model.fit(y, exog),
+        "statsmodels": lambda: fit_statsmodels(peer()),
+    }
     if other:
         calls["ssfortran"] = lambda: other().fit(compute_cov=False)
     times, fits = race(calls)
@@ -76,7 +89,13 @@ def fits():
     truth = {"level": 0.05, "seasonal": 0.02, "cycle": 0.3, "irregular": 1}
     wave = cyclic.simulate(200, truth | {"cycle.period": 40, "cycle.damping": 0.9}, 0).to_numpy()
     options |= {"cycle": True, "stochastic_cycle": True, "damped_cycle": True}
-    single_fit("Fit, level + seasonal + cycle, n = 200", 10, cyclic, wave, lambda: UnobservedComponents(wave, "llevel", **options))
+    single_fit(
+        "Fit, level + seasonal + cycle, n = 200",
+        10,
+        cyclic,
+        wave,
+        lambda: UnobservedComponents(wave, "llevel", **options),
+    )
 
     local = sts.Level() + sts.Irregular()
     y = local.simulate(1_000_000, {"level": 0.1, "irregular": 1}, seed=0).to_numpy().copy()
@@ -106,7 +125,9 @@ def smoothing():
             "ssfortran": lambda: second.smooth(VECTOR),
         }
     )
-    np.testing.assert_allclose(results["stsmc"][1]["level"] ** 2, results["statsmodels"].smoothed_state_cov[0, 0], 1e-6)
+    np.testing.assert_allclose(
+        results["stsmc"][1]["level"] ** 2, results["statsmodels"].smoothed_state_cov[0, 0], 1e-6
+    )
     race_row("Components with standard errors, period 52, n = 520", times, 10)
 
 
@@ -117,14 +138,22 @@ def batch(name, collection, every):
     times, results = race(
         {
             "stsmc": lambda: model.fit_many(data, threads=2),
-            "ssfortran": lambda: ss.fit_many([in_ssfortran(data[key], 12) for key in sample], compute_cov=False),
+            "ssfortran": lambda: ss.fit_many(
+                [in_ssfortran(data[key], 12) for key in sample], compute_cov=False
+            ),
         },
         rounds=4,
         budget=40,
     )
-    seconds, estimates = timed(lambda: [fit_statsmodels(in_statsmodels(data[key], 12)) for key in sample])
+    seconds, estimates = timed(
+        lambda: [fit_statsmodels(in_statsmodels(data[key], 12)) for key in sample]
+    )
     times = {"stsmc": times["stsmc"] / len(data), "ssfortran": times["ssfortran"] / len(sample)}
-    race_row(f"Monthly {name}, a series, two threads", times | {"statsmodels": seconds / len(sample) / 2}, 100)
+    race_row(
+        f"Monthly {name}, a series, two threads",
+        times | {"statsmodels": seconds / len(sample) / 2},
+        100,
+    )
 
     def logliks(vectors):
         params = [dict(zip(BSM_PARAMS, vector)) for vector in vectors]

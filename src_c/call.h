@@ -22,7 +22,7 @@ typedef struct {
     int64_t entries[MATRICES]; /* a step, over all terms of each matrix */
     bool weighted[MATRICES];
     bool turns[MATRICES]; /* has indices that change with time */
-    bool correlated; /* H has entries off its diagonal */
+    bool correlated;      /* H has entries off its diagonal */
 } Call;
 
 /* Fills `call` from structures of any version, and checks every size and index. */

@@ -4,17 +4,22 @@ from . import datasets
 from ._types import FitWarning
 from .analyses.aggregation import compare_aggregation
 from .analyses.aggregation_theory import aggregation_variances
-from .analyses.derivation import choose_derived
-from .analyses.identifiability import identifiability
-from .analyses.sutse import SUTSE
-from .analyses.distributed import DaskBatch
+from .analyses.automatic import AutoBatch, AutoFit, auto, auto_many
 from .analyses.backtest import backtest
 from .analyses.batch import Batch
 from .analyses.compare import compare
-from .analyses.heteroscedasticity import heteroscedasticity_scan, heteroscedasticity_test, plot_heteroscedasticity
+from .analyses.derivation import choose_derived
+from .analyses.distributed import DaskBatch
+from .analyses.heteroscedasticity import (
+    heteroscedasticity_scan,
+    heteroscedasticity_test,
+    plot_heteroscedasticity,
+)
+from .analyses.identifiability import identifiability
 from .analyses.par import PAR
 from .analyses.selection import select_periodic
 from .analyses.stationary import StationaryForm
+from .analyses.sutse import SUTSE
 from .components.arma import ARMA
 from .components.cycle import Cycle
 from .components.irregular import Irregular
@@ -31,8 +36,13 @@ from .statespace.model import StateSpace
 
 __all__ = [
     "ARMA",
+    "PAR",
+    "SUTSE",
+    "AutoBatch",
+    "AutoFit",
     "Batch",
     "Cycle",
+    "DaskBatch",
     "FilterError",
     "Fit",
     "FitWarning",
@@ -45,9 +55,20 @@ __all__ = [
     "Seasonal",
     "Slope",
     "StateSpace",
+    "StationaryForm",
+    "aggregation_variances",
+    "auto",
+    "auto_many",
     "backtest",
+    "choose_derived",
     "compare",
+    "compare_aggregation",
     "datasets",
     "estimate",
-    "load", "DaskBatch", "SUTSE", "compare_aggregation", "aggregation_variances", "choose_derived", "identifiability", "PAR", "StationaryForm", "select_periodic", "heteroscedasticity_scan", "heteroscedasticity_test", "plot_heteroscedasticity",
+    "heteroscedasticity_scan",
+    "heteroscedasticity_test",
+    "identifiability",
+    "load",
+    "plot_heteroscedasticity",
+    "select_periodic",
 ]

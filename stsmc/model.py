@@ -126,7 +126,9 @@ class Estimable:
         """Return the values, calendar and names of a user's data."""
         raise NotImplementedError
 
-    def _structure(self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0) -> Structure:
+    def _structure(
+        self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0
+    ) -> Structure:
         """Return the structure for data that start at step `first` of a calendar."""
         raise NotImplementedError
 
@@ -153,7 +155,8 @@ class Estimable:
 
     def __repr__(self) -> str:
         shown = []
-        for field in sorted(dataclasses.fields(self), key=lambda f: f.kw_only):  # type: ignore[arg-type]
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        for field in sorted(fields, key=lambda field: bool(field.kw_only)):
             value = getattr(self, field.name)
             if field.default is dataclasses.MISSING:
                 shown.append(repr(value))
@@ -247,7 +250,9 @@ class Model(Estimable):
     def _read(self, y: Any) -> tuple[Array, Calendar, list[Hashable]]:
         return read_series(y)
 
-    def _structure(self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0) -> Structure:
+    def _structure(
+        self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0
+    ) -> Structure:
         seasons = tuple([(calendar.season(s) + first) % s for s in self._periods])
         if seasons not in self._structures:
             from .components.structure import Structure

@@ -19,12 +19,18 @@ Y, PARAMS = [4.4, 4.0, 3.5, np.nan, 4.6, 5.1, 4.9, 5.6], {"level": 0.1, "irregul
 @pytest.fixture
 def expected():
     model = sts.Level() + sts.Irregular()
-    return [model.loglik(Y, PARAMS), *model.score(Y, PARAMS), *model.at(Y, PARAMS).components()["level"]]
+    return [
+        model.loglik(Y, PARAMS),
+        *model.score(Y, PARAMS),
+        *model.at(Y, PARAMS).components()["level"],
+    ]
 
 
 def compile_and_run(source, folder):
     paths = [f"-I{sts.get_include()}", f"-L{sts.get_library_dir()}"]
-    subprocess.run(["cc", "-Wall", "-Werror", source, *paths, "-lstsmc", "-lm"], cwd=folder, check=True)
+    subprocess.run(
+        ["cc", "-Wall", "-Werror", source, *paths, "-lstsmc", "-lm"], cwd=folder, check=True
+    )
     return subprocess.check_output([folder / "a.out"], text=True)
 
 
@@ -39,7 +45,9 @@ def test_the_interface_keeps_its_promises(tmp_path):
 
 def test_cython_without_the_gil(tmp_path, expected):
     shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
-    subprocess.run([sys.executable, "build_module.py", "build_ext", "--inplace"], cwd=tmp_path, check=True)
+    subprocess.run(
+        [sys.executable, "build_module.py", "build_ext", "--inplace"], cwd=tmp_path, check=True
+    )
     code = f"""
 from numpy import array, nan
 from local_level_module import analyse

@@ -24,7 +24,9 @@ def test_the_example_job(tmp_path):
 def test_an_unbuilt_source_folder_explains_itself(tmp_path):
     (tmp_path / "stsmc").mkdir()
     (tmp_path / "stsmc/__init__.py").write_text((ROOT / "stsmc/__init__.py").read_text())
-    failed = subprocess.run([sys.executable, "-S", "-c", "import stsmc"], cwd=tmp_path, capture_output=True)
+    failed = subprocess.run(
+        [sys.executable, "-S", "-c", "import stsmc"], cwd=tmp_path, capture_output=True
+    )
     assert b"has not been built" in failed.stderr
 
 
@@ -47,8 +49,12 @@ def test_every_public_name_is_documented():
         assert getattr(sts, name).__doc__ and name in reference, name
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.name)
-def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, request):
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.name
+)
+def test_the_examples_run_and_print_what_the_page_shows(
+    page, tmp_path, monkeypatch, capsys, request
+):
     from matplotlib import pyplot
 
     text, namespace = page.read_text(), {"__name__": __name__}
@@ -57,7 +63,9 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     for name in set(re.findall(r'read_csv\("(\w+)\.csv"', text)):
         request.getfixturevalue("reference_data")(name).to_csv(f"{name}.csv")
-    for code, shown in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
+    for code, shown in re.findall(
+        r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL
+    ):
         exec(compile(code, page.name, "exec", dont_inherit=True), namespace)
         assert capsys.readouterr().out.split() == shown.split(), code
     pyplot.close("all")
@@ -76,11 +84,18 @@ def test_memory_is_constant_for_a_likelihood_and_linear_for_a_fit():
         finally:
             tracemalloc.stop()
 
-    assert peak(lambda: model.loglik(y, params)) < 1000 + peak(lambda: model.loglik(y[:200], params))
+    assert peak(lambda: model.loglik(y, params)) < 1000 + peak(
+        lambda: model.loglik(y[:200], params)
+    )
     assert peak(lambda: model.fit(y).components_se()) < 12 * 41 * y.nbytes
 
 
 def test_the_datasets(reference_data):
     assert np.allclose(sts.datasets.uk_road_casualties(), reference_data("uk_road_casualties"))
-    ends = {"nile": "1970", "airline_passengers": "1960-12", "uk_gas": "1986Q4", "uk_lung_deaths": "1979-12"}
+    ends = {
+        "nile": "1970",
+        "airline_passengers": "1960-12",
+        "uk_gas": "1986Q4",
+        "uk_lung_deaths": "1979-12",
+    }
     assert {name: str(getattr(sts.datasets, name)().index[-1]) for name in ends} == ends

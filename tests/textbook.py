@@ -1,10 +1,11 @@
 """Structural models in their textbook coordinates, written out apart from the library."""
 
 import numpy as np
-from dense import block_diagonal, gls
 from scipy.linalg import solve_discrete_lyapunov
 
 import stsmc as sts
+
+from dense import block_diagonal, gls
 
 
 def rotation(angle):
@@ -39,7 +40,12 @@ def seasonal_block(c, name, params, n, season):
         return Z, block_diagonal(turns), np.eye(len(Z)), np.eye(len(Z))
     d = variances(params, name, c.variance, s, season, 0)
     V = np.diag(d) - np.outer(d, d) / d.sum() if d.any() else np.zeros((s, s))
-    return np.eye(s)[np.arange(n) % s], np.eye(s), V, np.linalg.eigh(np.eye(s) - 1 / s)[1][:, 1:]
+    return (
+        np.eye(s)[np.arange(n) % s],
+        np.eye(s),
+        V,
+        np.linalg.eigh(np.eye(s) - 1 / s)[1][:, 1:],
+    )
 
 
 def block(c, name, params, n, exog, season):

@@ -25,32 +25,37 @@ INLINE int block_of(int i) {
 /* Runs k over the packs of n entries, a whole block at a time. */
 #define EACH_PACK(k, n)                                                                        \
     for (ptrdiff_t block_ = 0; block_ < (n); block_ += BLOCK)                                  \
-        _Pragma("GCC unroll 2") for (ptrdiff_t k = block_; k < block_ + BLOCK; k += PER)
+    _Pragma("GCC unroll 2") for (ptrdiff_t k = block_; k < block_ + BLOCK; k += PER)
 
 /* The pack that starts at entry k. */
 #define AT(x, k) (*PACKS((x) + (k)))
 
 INLINE void clear(int n, real *x) {
-    EACH_PACK(k, n) AT(x, k) = (pack){0};
+    EACH_PACK (k, n)
+        AT(x, k) = (pack){0};
 }
 
 /* y = a x */
 INLINE void scale(int n, real a, const real *x, real *y) {
-    EACH_PACK(k, n) AT(y, k) = a * AT(x, k);
+    EACH_PACK (k, n)
+        AT(y, k) = a * AT(x, k);
 }
 
 INLINE void copy(int n, const real *x, real *y) {
-    EACH_PACK(k, n) AT(y, k) = AT(x, k);
+    EACH_PACK (k, n)
+        AT(y, k) = AT(x, k);
 }
 
 /* y += a x */
 INLINE void axpy(int n, real a, const real *x, real *y) {
-    EACH_PACK(k, n) AT(y, k) += a * AT(x, k);
+    EACH_PACK (k, n)
+        AT(y, k) += a * AT(x, k);
 }
 
 INLINE real dot(int n, const real *x, const real *y) {
     pack sums[2] = {{0}};
-    EACH_PACK(k, n) sums[k - block_ > 0] += AT(x, k) * AT(y, k);
+    EACH_PACK (k, n)
+        sums[k - block_ > 0] += AT(x, k) * AT(y, k);
     return total(PER == 1 ? sums[0] + sums[1] : sums[0]);
 }
 
@@ -129,11 +134,11 @@ INLINE void sym_rank1(int m, real *restrict S, real a, const real *restrict x) {
     for (ptrdiff_t i = 0; i < m; i += 2, S += 2 * ld) {
         const ptrdiff_t edge = i & -BLOCK;
         const real x0 = x[i], x1 = x[i + 1], a0 = a * x0, a1 = a * x1;
-        EACH_PACK(k, edge) {
+        EACH_PACK (k, edge) {
             AT(S, k) += a0 * AT(x, k);
             AT(S + ld, k) += a1 * AT(x, k);
         }
-        EACH_PACK(k, BLOCK) {
+        EACH_PACK (k, BLOCK) {
             AT(S, edge + k) += (x0 * AT(x, edge + k)) * a;
             AT(S + ld, edge + k) += (x1 * AT(x, edge + k)) * a;
         }
@@ -153,7 +158,8 @@ static void sym_rank2(int m, real *restrict S, const real *restrict x, const rea
     const int ld = padded(m);
     for (int i = 0; i < m; i++) {
         const real xi = x[i], yi = y[i];
-        EACH_PACK(k, i + 1) AT(ROW(S, ld, i), k) += xi * AT(y, k) + yi * AT(x, k);
+        EACH_PACK (k, i + 1)
+            AT(ROW(S, ld, i), k) += xi * AT(y, k) + yi * AT(x, k);
     }
     sym_mirror(m, S, false);
 }
@@ -168,13 +174,13 @@ INLINE void sym_times(int m, const real *restrict S, const real *restrict x, rea
         const ptrdiff_t edge = i & -BLOCK;
         const real x0 = x[i], x1 = x[i + 1];
         pack sum0 = {0}, sum1 = {0};
-        EACH_PACK(k, edge) {
+        EACH_PACK (k, edge) {
             const pack s0 = AT(S, k), s1 = AT(S + ld, k);
             sum0 += s0 * AT(x, k);
             sum1 += s1 * AT(x, k);
             AT(y, k) = AT(y, k) + x0 * s0 + x1 * s1;
         }
-        EACH_PACK(k, BLOCK) {
+        EACH_PACK (k, BLOCK) {
             const pack own = x0 * AT(S, edge + k) + x1 * AT(S + ld, edge + k);
             AT(y, edge + k) = BLOCK > 2 ? AT(y, edge + k) + own : own;
         }

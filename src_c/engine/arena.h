@@ -26,7 +26,8 @@ typedef struct {
 
 static void *take_bytes(Arena *arena, double bytes) {
     char *memory = arena->base ? arena->base + (size_t)arena->used : NULL;
-    const double room = bytes < 1e18 ? (double)(((int64_t)bytes + GAP + ALIGNMENT - 1) & -ALIGNMENT) : bytes;
+    const double room =
+        bytes < 1e18 ? (double)(((int64_t)bytes + GAP + ALIGNMENT - 1) & -ALIGNMENT) : bytes;
     if (memory)
         ASAN_POISON_MEMORY_REGION(memory + (size_t)bytes, (size_t)(room - bytes));
     arena->used += room;

@@ -62,7 +62,7 @@ static void watch(Filter *f, double *loadings, double *means) {
 
 /* Sets a slot's covariance to W P W'. */
 static void watched_cov(const Filter *f, const double *loadings, Slot slot) {
-    EACH_PAIR(slot, a, b) {
+    EACH_PAIR (slot, a, b) {
         const Row w = row_of(&f->system, STSMC_W, a);
         const double *other = ROW(loadings, f->ld, b);
         *cov_in(slot, a, b) =
@@ -126,7 +126,8 @@ static void report_cell(Filter *f, const Report *r, int i, Cell *c) {
 }
 
 /* While coasting, the covariance is that of a cycle ago. */
-static void repeat_watched(const Filter *f, const Report *r, int64_t cycle, double *mean, double *cov) {
+static void repeat_watched(const Filter *f, const Report *r, int64_t cycle, double *mean,
+                           double *cov) {
     const Slot slot = slot_of(f, r, f->call->system.watched, mean, cov);
     const int64_t size = slot.full ? (int64_t)slot.k * slot.k : slot.k;
     for (int a = 0; a < slot.k; a++) {

@@ -76,7 +76,7 @@ static void smooth_watched(Filter *f, Backward *b, Report *r, const double *load
         for (int j = 0; j <= f->d; j++)
             ROW(r->means, f->diffuse.ld, a)[j] += dot(f->m, loading, ROW(b->r, f->ld, j));
     }
-    EACH_PAIR(slot, i, j) {
+    EACH_PAIR (slot, i, j) {
         *cov_in(slot, i, j) -= dot(f->m, ROW(loadings, f->ld, i), ROW(r->loadings, f->ld, j));
     }
 }

@@ -107,7 +107,8 @@ static bool has_settled(const Filter *f, const Steady *s, int64_t t) {
     for (int i = 0; i < f->m; i++)
         for (int j = 0; j <= i; j++) {
             const double change = sym_at(f->m, f->P.S, i, j) - sym_at(f->m, s->before, i, j);
-            if (!(change * change <= most * most * cov_diagonal(&f->P, i) * cov_diagonal(&f->P, j)))
+            if (!(change * change <=
+                  most * most * cov_diagonal(&f->P, i) * cov_diagonal(&f->P, j)))
                 return false;
         }
     return true;
@@ -117,7 +118,8 @@ static bool has_settled(const Filter *f, const Steady *s, int64_t t) {
 static int64_t steady_look(Filter *f, Steady *s, int64_t t) {
     if (t == s->recorded && !f->exact && !f->status) {
         /* The cycle that filled the ring must have had no gap either. */
-        const int64_t steps = clear_steps(f, t - s->cycle, f->steps) / s->cycle * s->cycle - s->cycle;
+        const int64_t steps =
+            clear_steps(f, t - s->cycle, f->steps) / s->cycle * s->cycle - s->cycle;
         s->looked = s->recorded = -1;
         s->next = t + (steps > 0 ? steps : 0) + FIRST_LOOK;
         return steps > 0 ? steps : 0;

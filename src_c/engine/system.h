@@ -70,7 +70,8 @@ static int64_t index_cycle(const Call *call, int matrix, int64_t entries) {
     int64_t cycle = 1;
     for (int64_t i = 0; call->turns[matrix] && i < call->system.n_terms; i++) {
         const stsmc_term term = term_at(&call->system, i);
-        if (term.matrix == matrix && (cycle = common_multiple(cycle, term.index_steps)) > LARGEST_TABLE)
+        if (term.matrix == matrix &&
+            (cycle = common_multiple(cycle, term.index_steps)) > LARGEST_TABLE)
             return 0;
     }
     return cycle > 1 && cycle * entries <= LARGEST_TABLE ? cycle : 0;

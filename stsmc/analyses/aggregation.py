@@ -1,4 +1,4 @@
-"""Forecast a total directly, by adding its parts' forecasts, or from a joint model?"""
+"""Whether to forecast a total directly, from its parts, or from a joint model."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -34,8 +34,9 @@ _CRITERIA = {
 def _refuse_misaligned(name: Hashable, ours: Calendar, steps: int, labels: pd.Index) -> None:
     if steps != len(labels) or not ours.labels(steps).equals(labels):
         raise ValueError(
-            f"the dates are misaligned: {name} runs from {ours.label(0)} to {ours.label(steps - 1)} "
-            f"in {steps} steps, and the first part from {labels[0]} to {labels[-1]} in {len(labels)}"
+            f"the dates are misaligned: {name} runs from {ours.label(0)} to "
+            f"{ours.label(steps - 1)} in {steps} steps, and the first part from {labels[0]} to "
+            f"{labels[-1]} in {len(labels)}"
         )
 
 
@@ -44,7 +45,7 @@ def read_parts(parts: Any, weights: Any, total: Any, log: bool) -> tuple[pd.Data
     if log:
         raise ValueError(
             "log=True is refused, because logs do not add: the log of a total is not the total of "
-            "the logs. Model the levels, or pass logs yourself if the aggregate is their weighted sum"
+            "the logs. Model the levels, or pass logs if the aggregate is their weighted sum"
         )
     if isinstance(parts, Mapping) and parts:
         read = {name: read_series(series) for name, series in parts.items()}
@@ -56,7 +57,11 @@ def read_parts(parts: Any, weights: Any, total: Any, log: bool) -> tuple[pd.Data
         values, calendar, names = read_table(parts, "parts")
     if len(names) < 2:
         raise ValueError("a total needs at least two parts")
-    frame = pd.DataFrame(prepare(values, calendar, False), calendar.labels(len(values)), pd.Index(names, tupleize_cols=False))
+    frame = pd.DataFrame(
+        prepare(values, calendar, False),
+        calendar.labels(len(values)),
+        pd.Index(names, tupleize_cols=False),
+    )
     refuse_duplicates(frame.columns)
     w = read_weights(weights, names)
     if total is not None:
@@ -80,7 +85,9 @@ def read_models(model: Any, names: Sequence[Hashable]) -> dict[Hashable, Model]:
         raise ValueError(f"the models and the parts' columns differ in {', '.join(odd[:5])}")
     for each in dict.fromkeys(models.values()):
         if not isinstance(each, Model):
-            raise TypeError(f"model must be a model or a mapping of them, not a {type(each).__name__}")
+            raise TypeError(
+                f"model must be a model or a mapping of them, not a {type(each).__name__}"
+            )
         if any(component.exog_columns for component in each.components):
             raise ValueError("the comparison takes interventions, but no regressors from exog")
     return {name: models[name] for name in names}
@@ -135,8 +142,9 @@ class Aggregation(Reported):
         lines = [self.reason]
         if self.correlation_misleads:
             lines.append(
-                f"The parts' errors are correlated: the indirect errors are {self.correlation_ratio:.2f} "
-                "times\nthe sum of the parts' variances, so its variances and AIC mislead."
+                f"The parts' errors are correlated: the squared indirect errors are\n"
+                f"{self.correlation_ratio:.2f} times the sum of the parts' variances, so that "
+                "method's variances and AIC mislead."
             )
         return Report(f"Recommended: {self.best}", "\n".join(lines), self.table)
 
@@ -150,13 +158,17 @@ class Aggregation(Reported):
         if isinstance(fit, SUTSEFit):
             w = self.weights[fit._sample.names].to_numpy()
             mean = fit.forecast(h).xs("mean", axis=1, level=1).to_numpy() @ w
-            variance = np.einsum("i,titj,j->t", w, fit.forecast_cov(h).to_numpy().reshape(2 * (h, len(w))), w)
+            variance = np.einsum(
+                "i,titj,j->t", w, fit.forecast_cov(h).to_numpy().reshape(2 * (h, len(w))), w
+            )
         elif isinstance(fit, Fit):
             return fit.forecast(h, level)
         else:
             mean, variance = fit.forecast_total(h)
         calendar = read_table(self.errors)[1]
-        return pd.DataFrame(forecast_columns(mean, variance, level, False), calendar.labels(h, len(self.errors)))
+        return pd.DataFrame(
+            forecast_columns(mean, variance, level, False), calendar.labels(h, len(self.errors))
+        )
 
 
 def _equal_loss_pvalue(differences: Array) -> float:
@@ -215,7 +227,9 @@ def compare_aggregation(
     too_many = methods is None and len(w) > MOST_SERIES
     for method in methods or ():
         one_of(method, "a method", METHODS)
-    methods = [m for m in METHODS if (m in methods if methods else not (too_many and m == "multivariate"))]
+    methods = [
+        m for m in METHODS if (m in methods if methods else not (too_many and m == "multivariate"))
+    ]
     if whole_number(holdout, "holdout", 0) >= len(frame):
         raise ValueError(f"holdout is {holdout}, and there are only {len(frame)} steps")
     criterion = criterion or ("holdout_mse" if holdout else "expected_mse")
@@ -225,7 +239,9 @@ def compare_aggregation(
     mean, variance, added = _predict(fits, frame, w)
     common = np.isfinite(y - mean + variance).all(axis=0) & (variance > 0).all(axis=0)
     if not common.any():
-        raise ValueError("there is no step at which every method predicts the total with some error")
+        raise ValueError(
+            "there is no step at which every method predicts the total with some error"
+        )
     errors = np.where(common, y - mean, np.nan)
     squares, variance, added = errors[:, common] ** 2, variance[:, common], added[:, common]
     deviance, losses = np.log(2 * np.pi * variance) + squares / variance, squares + 2 * added
@@ -238,12 +254,20 @@ def compare_aggregation(
     }
     if holdout:
         early = _fit(frame.iloc[:-holdout], w, model, direct, methods)
-        new = {m: frame.iloc[-holdout:] @ w if m == "direct" else frame.iloc[-holdout:] for m in methods}
-        late = (y - _predict({m: early[m].update(new[m]) for m in methods}, frame, w)[0])[:, -holdout:] ** 2
+        new = {
+            m: frame.iloc[-holdout:] @ w if m == "direct" else frame.iloc[-holdout:]
+            for m in methods
+        }
+        late = (y - _predict({m: early[m].update(new[m]) for m in methods}, frame, w)[0])[
+            :, -holdout:
+        ] ** 2
         late = late[:, np.isfinite(late).all(axis=0)]
         if not late.size:
             raise ValueError("the total is missing in all of the held-out steps")
-        columns["holdout_mse"], losses = late.mean(axis=1), late if criterion == "holdout_mse" else losses
+        columns["holdout_mse"], losses = (
+            late.mean(axis=1),
+            late if criterion == "holdout_mse" else losses,
+        )
     table = pd.DataFrame(columns, pd.Index(methods, name="method"))
 
     order, pvalue = np.argsort(columns[criterion], kind="stable"), np.nan
@@ -251,19 +275,25 @@ def compare_aggregation(
     if len(order) > 1:
         pvalue = _equal_loss_pvalue(losses[order[0]] - losses[order[1]])
         verdict = "more than noise" if pvalue < 0.05 else "within noise"
-        reason += f"\nIts difference from the {methods[order[1]]} method is {verdict} (p = {pvalue:.2f})."
+        reason += (
+            f"\nIts difference from the {methods[order[1]]} method is {verdict} (p = {pvalue:.2f})."
+        )
     reason += f"\nThe joint model was left out: it is limited to {MOST_SERIES} parts." * too_many
     ratio = float(np.mean(squares[0] / variance[0])) if "indirect" in methods else np.nan
     labelled = pd.DataFrame(errors.T, frame.index, methods), fits, pd.Series(w, frame.columns)
     return Aggregation(table, methods[order[0]], reason, pvalue, ratio, *labelled)
 
 
-def _fit(parts: pd.DataFrame, w: Array, model: Any, direct: Model | None, methods: Sequence[str]) -> dict[str, Any]:
+def _fit(
+    parts: pd.DataFrame, w: Array, model: Any, direct: Model | None, methods: Sequence[str]
+) -> dict[str, Any]:
     models = read_models(model, list(parts))
     fitters: dict[str, Any] = {
         "indirect": lambda: totals.Separate.fit(parts, models, w),
         "multivariate": lambda: (model if isinstance(model, SUTSE) else SUTSE(models)).fit(parts),
-        "direct": lambda: (direct or encompassing(models.values())).fit((parts @ w).rename("total")),
+        "direct": lambda: (direct or encompassing(models.values())).fit(
+            (parts @ w).rename("total")
+        ),
     }
     return {method: fitters[method]() for method in methods}
 
@@ -272,7 +302,9 @@ def _predict(fits: Mapping[str, Any], parts: pd.DataFrame, w: Array) -> Array:
     """Return the fields of `OneStep`, each with a row a method."""
     predictors: dict[str, Any] = {
         "indirect": totals.Separate.one_step,
-        "multivariate": lambda fit: totals.multivariate(fit, w[parts.columns.get_indexer(fit._sample.names)]),
+        "multivariate": lambda fit: totals.multivariate(
+            fit, w[parts.columns.get_indexer(fit._sample.names)]
+        ),
         "direct": totals.direct,
     }
     return np.array([predictors[method](fit) for method, fit in fits.items()]).swapaxes(0, 1)

@@ -30,7 +30,9 @@ def read_weights(weights: Any, names: Sequence[Hashable]) -> Array:
     if values.shape != (len(names),):
         raise ValueError(f"there are {len(names)} parts, and weights has shape {values.shape}")
     if not np.isfinite(values).all() or not values.all():
-        raise ValueError("every weight must be finite and not zero; leave out a part that does not count")
+        raise ValueError(
+            "every weight must be finite and not zero; leave out a part that does not count"
+        )
     return values
 
 
@@ -41,7 +43,9 @@ def _constant_form(structure: Structure, weights: Array) -> list[Array]:
     for placed in structure.placed:
         placed.component.orders()  # refuses what has no stationary form
     Z, H, T, Q = (structure.matrix(name, weights[None], np.zeros(1, int))[0] for name in "ZHTQ")
-    turns = [np.eye(p.block.states) if p.block.turn is None else p.block.turn for p in structure.placed]
+    turns = [
+        np.eye(p.block.states) if p.block.turn is None else p.block.turn for p in structure.placed
+    ]
     back = block_diag(*turns).T
     return [Z, H, back @ T, back @ Q @ back.T]
 
@@ -77,14 +81,19 @@ def _separate_errors(Z: Array, H: Array, T: Array, Q: Array) -> Array:
     P, last = basis.T @ Q @ basis + K @ H @ K.T, np.inf
     for _ in range(40):
         more = closed @ P @ closed.T
-        share = np.max(np.diag(Z @ basis @ more @ basis.T @ Z.T) / np.diag(Z @ basis @ P @ basis.T @ Z.T + H).clip(1e-300))
+        share = np.max(
+            np.diag(Z @ basis @ more @ basis.T @ Z.T)
+            / np.diag(Z @ basis @ P @ basis.T @ Z.T + H).clip(1e-300)
+        )
         if share < 1e-15 or last < min(share, 1e-8):
             break
         P, closed, last = P + more, closed @ closed, share
     return Z @ basis @ P @ basis.T @ Z.T + H
 
 
-def aggregation_variances(model: SUTSE, params: Mapping[str, float], weights: Any = None) -> pd.DataFrame:
+def aggregation_variances(
+    model: SUTSE, params: Mapping[str, float], weights: Any = None
+) -> pd.DataFrame:
     """Compare the ways to forecast a total at known parameters, with no data.
 
     Each filter is the best one for what it sees, in its steady state: each part alone
@@ -108,7 +117,9 @@ def aggregation_variances(model: SUTSE, params: Mapping[str, float], weights: An
         raise TypeError("aggregation_variances takes a SUTSE model of the parts")
     structure = model._structure(PLAIN)
     w = read_weights(weights, structure.names or ())
-    Z, H, T, Q = _constant_form(structure, structure.space.weights(structure.read_parameters(params)[None])[0])
+    Z, H, T, Q = _constant_form(
+        structure, structure.space.weights(structure.read_parameters(params)[None])[0]
+    )
     # In units in which the series' contributions to the total have like sizes.
     sizes = np.sqrt(np.diag(H + Z @ (Q + T @ Q @ T.T) @ Z.T))
     sizes = np.where(sizes > 0, sizes, 1)
@@ -116,5 +127,8 @@ def aggregation_variances(model: SUTSE, params: Mapping[str, float], weights: An
     H, Q, w = H / np.outer(sizes, sizes), Q / np.outer(by_state, by_state), w * sizes
     separate, joint = _separate_errors(Z, H, T, Q), w @ _steady(Z, H, T, Q)[0] @ w
     direct = _steady(w[None] @ Z, np.atleast_2d(w @ H @ w), T, Q)[0].item()
-    table = {"variance": [w @ separate @ w, joint, direct], "claimed": [w**2 @ np.diag(separate), joint, direct]}
+    table = {
+        "variance": [w @ separate @ w, joint, direct],
+        "claimed": [w**2 @ np.diag(separate), joint, direct],
+    }
     return pd.DataFrame(table, pd.Index(METHODS, name="method"))

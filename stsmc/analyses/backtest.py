@@ -92,7 +92,9 @@ def backtest(
             if fit is None or refit:
                 fit = model.fit(series.iloc[:origin], log=log, **given(0, origin))
             else:
-                fit = fit.update(series.iloc[origin - step : origin], **given(origin - step, origin))
+                fit = fit.update(
+                    series.iloc[origin - step : origin], **given(origin - step, origin)
+                )
             actual = series.iloc[origin : origin + h]
             table = fit.forecast(len(actual), level, **given(origin, origin + h))
             lag = fit._period if period is None else whole_number(period, "period")

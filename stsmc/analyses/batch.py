@@ -18,7 +18,7 @@ from ..model import Model
 from ..results import decomposition
 from ..results.diagnostics import statistics
 from ..results.fit import Fit
-from ..results.forecasting import forecast_columns, quantile_of
+from ..results.forecasting import forecast_columns, quantile_of, standardise
 from ..results.periodic import refuse_unidentified_model
 from ..results.report import Report, Reported
 from ..results.run import Run
@@ -67,7 +67,10 @@ class Columnar(Reported, Storable):
         return source if isinstance(source, Panel) else concatenate(self._map(source.take))
 
     def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> pd.DataFrame:
-        labels = {self._names[0]: panel.keys.repeat(panel.length), self._names[1]: panel.labels()}
+        labels = {
+            self._names[0]: panel.keys.repeat(panel.length),
+            self._names[1]: panel.labels(),
+        }
         return pd.DataFrame(labels | columns, copy=False)
 
     def _counts(self) -> pd.DataFrame:
@@ -143,23 +146,12 @@ class Batch(Columnar):
     def _prepare(self, panel: Panel) -> PanelFit:
         return PanelFit(self.model, panel, self._log, self._method)
 
-    def _by_row(
-        self, piece: slice, panel: Panel, names: list[Any], compute: Callable[[Run], Any], trim: bool
-    ) -> dict[Any, Array]:
-        """Fill named columns for a panel's rows with what `compute` gives for its runs."""
-        result = np.full((len(names), len(panel.y)), np.nan)
-        usable = ~np.isnan(self._outcome.loglik[piece])
-        for _, rows, run in self._prepare(panel).runs(self._outcome.values[piece], usable, trim):
-            result[:, rows] = compute(run)
-        return dict(zip(names, result))
+    def _estimates(self, piece: slice) -> tuple[Array, Array]:
+        """Return some series' free parameters, and which of them have any."""
+        return self._outcome.values[piece], ~np.isnan(self._outcome.loglik[piece])
 
     def _gather(self, function: Callable[[slice], pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(self._map(function, self._structure.states), ignore_index=True)
-
-    def _moments(self, piece: slice, panel: Panel) -> tuple[Array, Array]:
-        """Return the predictive mean and variance of each row."""
-        moments = self._by_row(piece, panel, [0, 1], lambda run: np.hstack(run.predictions()).T, True)
-        return moments[0], moments[1]
 
     def forecast(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
         """Forecast every series from its own end.
@@ -187,8 +179,12 @@ class Batch(Columnar):
             panel = with_future(past, h, exog, self._names)
             added = panel.length - past.length
             rows = ranges(panel.start + past.length, added)
-            mean, variance = (moment[rows] for moment in self._moments(piece, panel))
-            return self._tidy(panel.last_rows(added), forecast_columns(mean, variance, level, self._log))
+            mean, variance = (
+                moment[rows] for moment in self._prepare(panel).moments(*self._estimates(piece))
+            )
+            return self._tidy(
+                panel.last_rows(added), forecast_columns(mean, variance, level, self._log)
+            )
 
         return self._gather(forecast_piece)
 
@@ -203,7 +199,10 @@ class Batch(Columnar):
 
         def components_piece(piece: slice) -> pd.DataFrame:
             panel, columns = self._source.take(piece), names + [f"{name}_se" for name in names]
-            return self._tidy(panel, self._by_row(piece, panel, columns, decompose, False))
+            found = self._prepare(panel).by_row(
+                *self._estimates(piece), len(columns), decompose, False
+            )
+            return self._tidy(panel, dict(zip(columns, found)))
 
         return self._gather(components_piece)
 
@@ -218,20 +217,23 @@ class Batch(Columnar):
 
         def coefficients_piece(piece: slice) -> pd.DataFrame:
             panel = self._source.take(piece)
-            paths = self._by_row(piece, panel, list(range(2 * len(names))), moments, False)
+            paths = self._prepare(panel).by_row(
+                *self._estimates(piece), 2 * len(names), moments, False
+            )
             ends = np.where(panel.length > 0, panel.start + panel.length - 1, -1)
-            last = np.reshape([np.append(path, np.nan)[ends] for path in paths.values()], (2, len(names), len(ends)))
+            last = np.pad(paths, ((0, 0), (0, 1)), constant_values=np.nan)[:, ends].reshape(
+                2, len(names), len(ends)
+            )
             labels = {self._names[0]: panel.keys.repeat(len(names)), "term": names * len(ends)}
-            return pd.DataFrame(labels | {"estimate": last[0].T.ravel(), "se": last[1].T.ravel() ** 0.5})
+            return pd.DataFrame(
+                labels | {"estimate": last[0].T.ravel(), "se": last[1].T.ravel() ** 0.5}
+            )
 
         return self._gather(coefficients_piece)
 
     def _residuals(self, piece: slice) -> tuple[Panel, Array]:
-        panel = self._source.take(piece)
-        mean, variance = self._moments(piece, panel)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            errors = (np.log(panel.y) if self._log else panel.y) - mean
-        return panel, errors / np.sqrt(np.where(variance > 0, variance, np.nan))
+        prepared = self._prepare(self._source.take(piece))
+        return prepared.panel, standardise(prepared.y, *prepared.moments(*self._estimates(piece)))
 
     def residuals(self) -> pd.DataFrame:
         """Return a row for each series and date, with the standardised one-step error."""
@@ -276,7 +278,9 @@ class Batch(Columnar):
             return prepared.evaluate(self._outcome.values[piece], before != NOT_CONVERGED)
 
         outcome = _joined(self._map(evaluate_piece, self._structure.states))
-        return type(self)(self.model, panel, outcome, self._log, self._method, self._names, self._threads)
+        return type(self)(
+            self.model, panel, outcome, self._log, self._method, self._names, self._threads
+        )
 
 
 def _joined(outcomes: list[Outcome]) -> dict[str, Array]:
@@ -309,7 +313,9 @@ def fit_many(
         prepared = PanelFit(model, source.take(piece), log, method)
         return prepared.fit() if starts is None else prepared.fit(starts[piece], defaults=False)
 
-    outcomes = in_parallel(fit_piece, split(source.length, structure.states, count), count, progress)
+    outcomes = in_parallel(
+        fit_piece, split(source.length, structure.states, count), count, progress
+    )
     return Batch(model, source, _joined(outcomes), log, method, names, threads)
 
 

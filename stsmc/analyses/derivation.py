@@ -35,7 +35,9 @@ class Derivation(Reported):
     def summary(self) -> Report:
         """Return the recommendation and the table."""
         change = self.table["cost"][self.derived] - 1
-        reason = f"Computing it from the others changes its squared error by {change:+.1%}, the least."
+        reason = (
+            f"Computing it from the others changes its squared error by {change:+.1%}, the least."
+        )
         return Report(f"Derive {self.derived!r}", reason, self.table)
 
     def forecast(self, h: int, level: float = 0.95, method: str = "indirect") -> pd.DataFrame:
@@ -50,7 +52,10 @@ class Derivation(Reported):
         """
         comparison, fits = self._sources(method)
         joint = fits.forecast(h, level) if method == "multivariate" else None
-        tables = {n: fits[n].forecast(h, level) if joint is None else joint[n] for n in comparison.weights.index}
+        tables = {
+            n: fits[n].forecast(h, level) if joint is None else joint[n]
+            for n in comparison.weights.index
+        }
         tables[self.derived] = comparison.forecast(h, level, method)
         return pd.concat({name: tables[name] for name in self.table.index}, axis=1)
 
@@ -60,14 +65,18 @@ class Derivation(Reported):
         if method == "multivariate":
             adjusted = fits.seasonally_adjusted()
         else:
-            adjusted = pd.DataFrame({n: fits[n].seasonally_adjusted() for n in comparison.weights.index})
+            adjusted = pd.DataFrame(
+                {n: fits[n].seasonally_adjusted() for n in comparison.weights.index}
+            )
         adjusted[self.derived] = adjusted @ comparison.weights
         return adjusted[list(self.table.index)]
 
     def _sources(self, method: str) -> tuple[Aggregation, Any]:
         comparison = self.comparisons[self.derived]
         if method == "direct" or method not in comparison.fits:
-            raise ValueError(f'method must be "indirect", or "multivariate" if that was fitted, not {method!r}')
+            raise ValueError(
+                f'method must be "indirect", or "multivariate" if that was fitted, not {method!r}'
+            )
         return comparison, comparison.fits[method]
 
 
@@ -94,7 +103,9 @@ def choose_derived(
     """
     frame, w = read_parts(parts, weights, total, log)
     if "total" in frame:
-        raise ValueError('a part is named "total"; leave the total out of parts, or pass it as total=')
+        raise ValueError(
+            'a part is named "total"; leave the total out of parts, or pass it as total='
+        )
     if methods is not None and not {"indirect", "direct"} <= set(methods):
         raise ValueError('methods must include "indirect" and "direct"')
     models = read_models(model, list(frame))

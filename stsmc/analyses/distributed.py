@@ -50,7 +50,9 @@ class DaskBatch:
 
         each = self._partitioned(exog) if is_dask(exog) else [exog] * len(self._batches)
         results = [
-            dask.delayed(_result)(batch, name, arguments if own is None else {**(arguments or {}), "exog": own})
+            dask.delayed(_result)(
+                batch, name, arguments if own is None else {**(arguments or {}), "exog": own}
+            )
             for batch, own in zip(self._batches, each)
         ]
         # Dask needs the columns' types, which the first partition with any series shows.
@@ -107,7 +109,9 @@ def _no_rows(result: pd.DataFrame | None) -> pd.DataFrame | None:
     return None if result is None else result.iloc[:0].copy()
 
 
-def on_dask(data: Any, fit: Callable[..., Any], names: Names, regressors: Sequence[Hashable] = ()) -> DaskBatch:
+def on_dask(
+    data: Any, fit: Callable[..., Any], names: Names, regressors: Sequence[Hashable] = ()
+) -> DaskBatch:
     """Bring each series' rows into one partition, and apply `fit` to each partition."""
     import dask
 

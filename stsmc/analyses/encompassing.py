@@ -30,7 +30,8 @@ def _kind(component: Component) -> Hashable:
         return component.period
     if isinstance(component, Level | Slope | Irregular | Regression):
         return component.role
-    return replace(component, name=None, **{"variance": None} if component.role in ("cycle", "arma") else {})  # type: ignore[arg-type]
+    unstated: Any = {"variance": None} if component.role in ("cycle", "arma") else {}
+    return replace(component, name=None, **unstated)
 
 
 def _merge(group: Sequence[Any]) -> Component:
@@ -43,13 +44,18 @@ def _merge(group: Sequence[Any]) -> Component:
     if not first.variances:
         return first
     if any(isinstance(other, Irregular) and other.known is not None for other in group):
-        raise ValueError("the parts have known variances, which the total lacks; give the direct model")
+        raise ValueError(
+            "the parts have known variances, which the total lacks; give the direct model"
+        )
     changes: dict[str, Any] = {"variance": _variance([other.variance for other in group])}
     if isinstance(first, Slope) and len(dampings := {other.damping for other in group}) > 1:
         changes["damping"] = 1 if 1 in dampings else None
     if isinstance(first, Seasonal):
         stochastic = [other for other in group if other.variance != 0] or group
-        forms, harmonics = {other.form for other in stochastic}, {j for other in group for j in other._harmonics}
+        forms, harmonics = (
+            {other.form for other in stochastic},
+            {j for other in group for j in other._harmonics},
+        )
         changes["form"] = forms.pop() if len(forms) == 1 else "harrison-stevens"
         changes["harmonics"] = None if len(harmonics) == first.period // 2 else sorted(harmonics)
     return replace(first, **changes)

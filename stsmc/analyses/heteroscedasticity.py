@@ -108,7 +108,9 @@ def _alternative(null: Fit, component: str, period: int, seasons: Sequence[int])
     return model
 
 
-def _test(null: Fit, model: Model, bootstrap: int = 0, seed: Any = None, exog: Any = None) -> HeteroscedasticityTest:
+def _test(
+    null: Fit, model: Model, bootstrap: int = 0, seed: Any = None, exog: Any = None
+) -> HeteroscedasticityTest:
     if null.degenerate:
         raise ValueError("the model fits the data exactly, so there is no variance to test")
     alternative = fit_nested(model, null)
@@ -171,7 +173,9 @@ def heteroscedasticity_test(
     HeteroscedasticityTest
     """
     null = model.fit(y, exog, log)
-    larger = _alternative(null, component, period_of(model, null._sample, period), np.ravel(season).tolist())
+    larger = _alternative(
+        null, component, period_of(model, null._sample, period), np.ravel(season).tolist()
+    )
     return _test(null, larger, whole_number(bootstrap, "bootstrap", 0), seed, exog)
 
 
@@ -206,7 +210,10 @@ class HeteroscedasticityScan(Reported):
             name, season = self.best
             ratios = self.table["statistic"].xs(season, level="season")
             verdict = f"Season {season} stands out, and the periodic {name} fits it best."
-            verdict += "".join(f"\nThe periodic {other} has an AIC higher by {ratios[name] - ratio:.2f}." for other, ratio in ratios.drop(name).items())
+            verdict += "".join(
+                f"\nThe periodic {other} has an AIC higher by {ratios[name] - ratio:.2f}."
+                for other, ratio in ratios.drop(name).items()
+            )
         return Report(f"Scan of {len(self.table)} tests", verdict, self.table.head(5).round(4))
 
 
@@ -217,7 +224,9 @@ def scan(null: Fit, components: Sequence[str], period: int, alpha: float) -> Het
     cases = [(name, season) for name in components for season in range(1, period + 1)]
     tests = {case: _test(null, _alternative(null, case[0], period, [case[1]])) for case in cases}
     index = pd.MultiIndex.from_tuples(cases, names=["component", "season"])
-    table = pd.DataFrame([(t.statistic, t.pvalue) for t in tests.values()], index, ["statistic", "pvalue"])
+    table = pd.DataFrame(
+        [(t.statistic, t.pvalue) for t in tests.values()], index, ["statistic", "pvalue"]
+    )
     table = table.sort_values("statistic", ascending=False, kind="stable")
     table["adjusted"] = (table["pvalue"] * np.arange(len(table), 0, -1)).cummax().clip(upper=1)
     return HeteroscedasticityScan(table, tests, alpha)
@@ -253,7 +262,10 @@ def heteroscedasticity_scan(
         components = [name for name in model.parameter_names if name in kinds]
     if not components:
         raise ValueError("there is no estimated irregular or seasonal variance to test")
-    null, names = model.fit(y, exog, log), [components] if isinstance(components, str) else components
+    null, names = (
+        model.fit(y, exog, log),
+        [components] if isinstance(components, str) else components,
+    )
     return scan(null, names, period_of(model, null._sample, period), alpha)
 
 
@@ -275,5 +287,7 @@ def plot_heteroscedasticity(y: Any, period: int | None = None) -> Any:
     """
     values, calendar, names = read_series(y)
     period = whole_number(calendar.period if period is None else period, "period", 2)
-    series = pd.Series(prepare(values, calendar, False)[:, 0], calendar.labels(len(values)), name=names[0])
+    series = pd.Series(
+        prepare(values, calendar, False)[:, 0], calendar.labels(len(values)), name=names[0]
+    )
     return plots.heteroscedasticity(series, period, calendar.season(period))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.calendar import PLAIN
@@ -47,7 +48,9 @@ class Identifiability(Reported):
         """Return the verdict and the orders."""
         lines = [f"The autocovariances determine {self.rank} of {self.parameters} parameters."]
         lines += [f"These cannot be told apart: {', '.join(group)}." for group in self.confounded]
-        return Report("Identified" if self.identified else "Not identified", "\n".join(lines), self.orders)
+        return Report(
+            "Identified" if self.identified else "Not identified", "\n".join(lines), self.orders
+        )
 
 
 def identifiability(model: Any, params: Mapping[str, float] | None = None) -> Identifiability:
@@ -71,8 +74,14 @@ def identifiability(model: Any, params: Mapping[str, float] | None = None) -> Id
         raise TypeError(f"identifiability takes a model, not a {type(model).__name__}")
     structure = model._structure(PLAIN)
     orders = [(p, p.component.orders()) for p in structure.placed]
-    values = structure.some_values() if params is None else structure.read_parameters(params)
-    groups, nullity = confounded(structure, values, *complete_sample(structure))
+    # The generic rank is the highest anywhere; at one point, two components may look too alike.
+    points = [structure.some_values(share) for share in (0.52, 0.03, 0.8)]
+    points = [x for x in points if np.isfinite(structure.space.weights(x[None])).all()]
+    points = points if params is None else [structure.read_parameters(params)]
+    sample, values = complete_sample(structure), points[0]
+    groups, nullity = min(
+        (confounded(structure, x, *sample) for x in points), key=lambda found: found[1]
+    )
     rows = {
         p.name: (o.p, o.d, o.q, o.p + o.d > o.q or p.component.role == "irregular")
         for p, o in orders

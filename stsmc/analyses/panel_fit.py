@@ -1,8 +1,8 @@
 """One model on the series of one panel, all in the same calls of the kernel."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._types import Array
 from ..data.calendar import PLAIN
 from ..data.panel import Panel, ranges
 from ..estimation.estimate import estimate, layout_for
+from ..estimation.likelihood import Rows
 from ..model import Model
 from ..results.fitting import least_observations, unknown_terms
 from ..results.periodic import LEAST_YEARS
@@ -42,7 +43,9 @@ class PanelFit:
         self._refuse(self.nobs == 0, "no observations")
         self._refuse(panel.count(np.isinf(panel.y)) > 0, "an infinite value")
         if log:
-            self._refuse(panel.count(panel.y <= 0) > 0, "a value that is not positive, with log=True")
+            self._refuse(
+                panel.count(panel.y <= 0) > 0, "a value that is not positive, with log=True"
+            )
         for name, values in panel.exog.items():
             bad = np.isinf(values) | (np.isnan(values) & seen)
             self._refuse(panel.count(bad) > 0, f"a missing or infinite value in {name!r}")
@@ -86,7 +89,9 @@ class PanelFit:
             _, examples, case_of = np.unique(cases, axis=0, return_index=True, return_inverse=True)
             for case, i in enumerate(examples):
                 try:
-                    seasons[case_of.ravel() == case] = [panel.calendar(i).season(s) for s in periods]
+                    seasons[case_of.ravel() == case] = [
+                        panel.calendar(i).season(s) for s in periods
+                    ]
                 except ValueError as error:
                     self._refuse(case_of.ravel() == case, str(error))
         return seasons
@@ -108,12 +113,42 @@ class PanelFit:
             data = self.y[rows, None], self.x[rows], centre
             yield group, rows, Run(structure, *data, values[group], self.method, length=length)
 
+    @np.errstate(over="ignore", invalid="ignore")
+    def typical_variance(self) -> Array:
+        """Return each series' mean square change."""
+        start, length = self.panel.start, self.panel.length
+        return Rows(self.y[:, None], self.x, start, length, start[:, None]).typical_variance[:, 0]
+
+    def by_row(
+        self,
+        values: Array,
+        usable: Array,
+        count: int,
+        compute: Callable[[Run], Any],
+        trim: bool,
+    ) -> Array:
+        """Return `count` arrays over the panel's rows, from what `compute` gives for each run."""
+        result = np.full((count, len(self.y)), np.nan)
+        for _, rows, run in self.runs(values, usable, trim):
+            result[:, rows] = compute(run)
+        return result
+
+    def moments(self, values: Array, usable: Array) -> tuple[Array, Array]:
+        """Return the predictive mean and variance of each row."""
+        mean, variance = self.by_row(
+            values, usable, 2, lambda run: np.hstack(run.predictions()).T, True
+        )
+        return mean, variance
+
     def fit(self, starts: Array | None = None, defaults: bool = True) -> Outcome:
         """Estimate every series that can be."""
         least = least_observations(self.structure, estimating=True)
         self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
         for period in self.model._periods:
-            self._refuse(self.nobs < LEAST_YEARS * period, f"too few years: the model needs {LEAST_YEARS}")
+            self._refuse(
+                self.nobs < LEAST_YEARS * period,
+                f"too few years: the model needs {LEAST_YEARS}",
+            )
         values = np.full((len(self.nobs), len(self.structure.space.free)), np.nan)
         converged = np.zeros(len(values), dtype=bool)
         for group, _, run in self.runs(values, self.nobs > 0, trim=True):
@@ -127,15 +162,20 @@ class PanelFit:
         """Return the outcome at given parameters."""
         loglik, resolved = np.full(len(values), np.nan), np.zeros(len(values), dtype=int)
         notes = np.where(converged, OK, NOT_CONVERGED).astype(object)
-        for group, _, run in self.runs(values, ~np.isnan(values).any(axis=1), trim=True):
+        for group, _, run in self.runs(values, ~np.isnan(values.sum(axis=1)), trim=True):
             summary = run("loglik", layout=layout_for(run.structure))["summary"]
             loglik[group] = np.where(summary["exact"] > 0, np.inf, summary["loglik"])
-            resolved[group], notes[group[summary["exact"] > 0]] = summary["resolved"], DEGENERATE
-            for j in np.flatnonzero(summary["status"]):
+            resolved[group], notes[group[summary["exact"] > 0]] = (
+                summary["resolved"],
+                DEGENERATE,
+            )
+            for j in np.flatnonzero(summary["status"]).tolist():
                 failure = kernels.FilterError(summary["status"][j], summary["time"][j], self.method)
                 self._refuse(group[j : j + 1], str(failure))
-            lacking = (summary["resolved"] < run.structure.diffuse.shape[1]) & (summary["status"] == 0)
-            for j in np.flatnonzero(lacking):
+            lacking = (summary["resolved"] < run.structure.diffuse.shape[1]) & (
+                summary["status"] == 0
+            )
+            for j in np.flatnonzero(lacking).tolist():
                 alone = _alone(run, j)
                 coefficients, others = unknown_terms(alone)
                 loglik[group[j]] = alone.totals(alone("loglik")).loglik
@@ -144,11 +184,13 @@ class PanelFit:
                     self._refuse(group[j : j + 1], notes[group[j]])
         failed = self.status != OK
         loglik[failed], values = np.nan, np.where(failed[:, None], np.nan, values)
-        return Outcome(values, loglik, self.nobs, resolved * ~failed, np.where(failed, self.status, notes))
+        return Outcome(
+            values, loglik, self.nobs, resolved * ~failed, np.where(failed, self.status, notes)
+        )
 
 
 def _alone(run: Run, j: int) -> Run:
     rows = run.rows()
     at = slice(rows.start[j], rows.start[j] + rows.length[j])
-    data = {"y": run.y[at], "x": run.x[at], "centre": run.centre[j : j + 1]}
+    data: Any = {"y": run.y[at], "x": run.x[at], "centre": run.centre[j : j + 1]}
     return replace(run, **data, values=run.values[j], length=None)

@@ -1,6 +1,5 @@
 """Periodic autoregressions."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -70,7 +69,9 @@ class PAR:
         y, s = sample.y[:, 0], self.period
         used = np.flatnonzero(~np.isnan(y + _lagged(y, presample).sum(axis=1)))
         seasons = (used + sample.calendar.season(s)) % s
-        classes = Periodic(s, self.distinct)._classes()[1] if self.distinct else np.zeros(s, dtype=int)
+        classes = (
+            Periodic(s, self.distinct)._classes()[1] if self.distinct else np.zeros(s, dtype=int)
+        )
         count = s * (1 + self.trend) + (classes.max() + 1) * self.order
         if len(used) <= count:
             raise ValueError(
@@ -91,7 +92,9 @@ class PAR:
                 "follow an exact pattern"
             )
         sse = float(np.sum((y[used] - centre - X / sizes @ solution) ** 2))
-        ar, intercepts, slopes = np.split(solution / sizes, np.array([-1, 0]) * s + count - s * self.trend)
+        ar, intercepts, slopes = np.split(
+            solution / sizes, np.array([-1, 0]) * s + count - s * self.trend
+        )
         ar = ar.reshape(-1, self.order)[classes]
         intercepts = intercepts + centre * (1 - ar.sum(axis=1))
         table = np.column_stack([intercepts, slopes if self.trend else np.zeros(s), ar])
@@ -133,12 +136,16 @@ class PAR:
 
                 def score(sets: Sets, order: int = order, trending: bool = trending) -> float:
                     try:
-                        return getattr(cls(order, s, trending, sets[0])._fit(sample, max_order), criterion)
+                        return getattr(
+                            cls(order, s, trending, sets[0])._fit(sample, max_order), criterion
+                        )
                     except ValueError:
                         return np.inf  # more coefficients than the data can bear
 
                 tried = search_sets(score, 1, s).items()
-                rows += [(order, trending, sets[0], value) for sets, value in tried if value < np.inf]
+                rows += [
+                    (order, trending, sets[0], value) for sets, value in tried if value < np.inf
+                ]
         rows.sort(key=lambda row: row[-1])
         table = pd.DataFrame(rows, columns=["order", "trend", "distinct", criterion])
         return Selection(cls(rows[0][0], s, *rows[0][1:3])._fit(sample, rows[0][0]), table)
@@ -157,7 +164,9 @@ class PARFit(Predictor):
         The observations in it.
     """
 
-    def __init__(self, model: PAR, sample: Sample, table: Array, sse: float, nobs: int, count: int) -> None:
+    def __init__(
+        self, model: PAR, sample: Sample, table: Array, sse: float, nobs: int, count: int
+    ) -> None:
         self.model, self._sample, self._table, self._count = model, sample, table, count
         self.sse, self.nobs = sse, nobs
 
@@ -175,7 +184,9 @@ class PARFit(Predictor):
     @property
     def ar(self) -> pd.DataFrame:
         """The autoregressive coefficients, by season and lag."""
-        return self.params.iloc[:, 2:].set_axis(pd.RangeIndex(1, self.model.order + 1, name="lag"), axis=1)
+        return self.params.iloc[:, 2:].set_axis(
+            pd.RangeIndex(1, self.model.order + 1, name="lag"), axis=1
+        )
 
     @property
     def variance(self) -> float:
@@ -249,7 +260,8 @@ class PARFit(Predictor):
     def summary(self) -> Report:
         """Return the coefficients and the fit."""
         facts = (
-            f"Model: {self.model!r}\n{self.nobs} observations, sum of squared errors {self.sse:.6g}, "
+            f"Model: {self.model!r}\n"
+            f"{self.nobs} observations, sum of squared errors {self.sse:.6g}, "
             f"AIC {self.aic:.4f}\nLargest eigenvalue {abs(self.eigenvalues[0]):.4f}: "
             f"{'' if self.stationary else 'not '}stationary"
         )
@@ -270,10 +282,12 @@ class PARFit(Predictor):
         c, noise = np.outer(drift, unit), self.variance * np.diag(unit)
         system = StateSpace(unit, 0, T[1:], noise, a1=T[0] @ lags[first] + c[0], P1=noise, c=c[1:])
         found = system.filter(y[first:])
-        columns = forecast_columns(found.state[-h:, 0], found.state_cov[-h:, 0, 0], level, sample.log)
-        return pd.DataFrame(columns, sample.calendar.labels(h, sample.steps))
+        columns = forecast_columns(
+            found.state[-h:, 0], found.state_cov[-h:, 0, 0], level, sample.log
+        )
+        return pd.DataFrame(columns, self._future(h))
 
     def update(self, new: Any) -> Self:
         """Return a fit with more data and the same coefficients, as `Fit.update` does."""
         y = self._sample.read_next(new)
-        return type(self)(**self._arguments() | {"sample": self._sample.extended(y, y[:, :0])})
+        return self._with(sample=self._sample.extended(y, y[:, :0]))

@@ -120,7 +120,9 @@ def select_periodic(
         model = base
         for name, seasons in zip(names, sets):
             model = with_distinct(model, name, period, seasons)
-        nested = [fit for key, fit in found.items() if all(set(a) <= set(b) for a, b in zip(key, sets))]
+        nested = [
+            fit for key, fit in found.items() if all(set(a) <= set(b) for a, b in zip(key, sets))
+        ]
         bar.update()
         try:
             found[sets] = fit_nested(model, max(nested, key=lambda fit: fit.loglik))
@@ -133,6 +135,8 @@ def select_periodic(
     with progress_bar(0, " models", None) as bar:
         search_sets(aic, len(names), period)
     ordered = sorted(found, key=lambda sets: found[sets].aic)
-    rows = [(*sets, found[sets]._n_estimated, found[sets].loglik, found[sets].aic) for sets in ordered]
+    rows = [
+        (*sets, found[sets]._n_estimated, found[sets].loglik, found[sets].aic) for sets in ordered
+    ]
     table = pd.DataFrame(rows, columns=[*names, "parameters", "loglik", "aic"])
     return Selection(found[ordered[0]], table, ranking, tests)

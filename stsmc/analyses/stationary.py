@@ -27,7 +27,9 @@ def _differencing(structure: Structure) -> Array:
     roots: Counter[Fraction] = Counter()
     for placed in structure.placed:
         roots |= Counter(placed.component.orders().unit_roots)
-    turns = [sign * float(f) for f in roots.elements() for sign in ((1,) if 2 * f in (0, 1) else (1, -1))]
+    turns = [
+        sign * float(f) for f in roots.elements() for sign in ((1,) if 2 * f in (0, 1) else (1, -1))
+    ]
     # Multiplying on the unit circle avoids the huge coefficients of partial products.
     circle = np.exp(-2j * np.pi * np.arange(len(turns) + 1) / (len(turns) + 1))
     values = np.prod(1 - np.outer(np.exp(2j * np.pi * np.array(turns)), circle), axis=0)
@@ -68,7 +70,9 @@ class StationaryForm:
         The coefficients of the differencing polynomial, from lag 0.
     """
 
-    def __init__(self, model: Model, params: Mapping[str, float], period: int | None = None) -> None:
+    def __init__(
+        self, model: Model, params: Mapping[str, float], period: int | None = None
+    ) -> None:
         if not isinstance(model, Model):
             raise TypeError("the stationary form takes a model of one series")
         structure = self._structure = model._structure(PLAIN)
@@ -100,9 +104,14 @@ class StationaryForm:
     def sample_autocovariances(self, y: Any, lags: int | None = None) -> pd.DataFrame:
         """Return their sample counterpart: mean products of the differenced `y`, by season."""
         values, calendar, _ = read_series(y)
-        values, taps = prepare(values, calendar, log=False)[:, 0], np.flatnonzero(self.differences)
-        z = sum(self.differences[lag] * pd.Series(values).shift(lag) for lag in taps)
-        seasons = (np.arange(len(z)) + (calendar.season(self.period) if self.period > 1 else 0)) % self.period
+        values, taps = (
+            prepare(values, calendar, log=False)[:, 0],
+            np.flatnonzero(self.differences),
+        )
+        z: Any = sum(self.differences[lag] * pd.Series(values).shift(lag) for lag in taps)
+        seasons = (
+            np.arange(len(z)) + (calendar.season(self.period) if self.period > 1 else 0)
+        ) % self.period
         products = pd.DataFrame({lag: z * z.shift(lag) for lag in range(self._lags(lags) + 1)})
         return self._table(products.groupby(seasons).mean().reindex(range(self.period)).to_numpy())
 
@@ -124,12 +133,16 @@ class StationaryForm:
     def _factor(self) -> Array:
         """Solve c[r, h] = sum_j b[r, h + j] b[r - h, j] by Newton's method (Wilson 1969)."""
         if not self._finite:
-            raise ValueError("a model with damped or autoregressive parts is no finite moving average")
+            raise ValueError(
+                "a model with damped or autoregressive parts is no finite moving average"
+            )
         target = self.autocovariances(self._order).to_numpy()
         if not (target[:, 0] > 0).all():
             raise ValueError("a season has no variance, so the moving average is not defined")
         (s, width), cells = target.shape, np.arange(target.size).reshape(target.shape)
-        r, h, j = np.nonzero(np.broadcast_to(np.add.outer(*2 * [np.arange(width)]) < width, (s, width, width)))
+        r, h, j = np.nonzero(
+            np.broadcast_to(np.add.outer(*2 * [np.arange(width)]) < width, (s, width, width))
+        )
         rows, late, early = cells[r, h], cells[r, h + j], cells[(r - h) % s, j]
         b = (np.sqrt(target[:, :1]) * np.eye(1, width)).ravel()
         for _ in range(100):
@@ -152,7 +165,7 @@ class StationaryForm:
         return table.assign(variance=b[:, 0] ** 2)
 
     def vector_moving_average(self) -> Array:
-        """Return the matrices B[k] in ``Z[n] = B[0] E[n] + B[1] E[n-1] + ...``, with E ~ N(0, I)."""
+        """Return each B[k] in ``Z[n] = B[0] E[n] + B[1] E[n-1] + ...``, with E ~ N(0, I)."""
         return self._by_year(self._factor)
 
     def vector_state_space(self) -> StateSpace:
@@ -161,9 +174,13 @@ class StationaryForm:
         Its first states are the year's signal in each season; the rest begin the next year.
         """
         structure, s, m = self._structure, self.period, self._structure.states
-        if structure.columns or any(p.component.period % 1 or s % p.component.period for p in structure.find("seasonal")):  # type: ignore[attr-defined]
+        periods = structure.seasonal_periods
+        if structure.columns or any(period % 1 or s % period for period in periods):
             raise ValueError("the vector form needs no regressors, and seasonals that fit the year")
-        Z, H, T, Q, P1 = (structure.matrix(name, self._weights[None], np.arange(s)) for name in ("Z", "H", "T", "Q", "P1"))
+        Z, H, T, Q, P1 = (
+            structure.matrix(name, self._weights[None], np.arange(s))
+            for name in ("Z", "H", "T", "Q", "P1")
+        )
         # The signals and the next year's state, as maps of this year's first state and its shocks.
         state, signals = np.eye(m, m * (s + 1)), []
         for t in range(s):

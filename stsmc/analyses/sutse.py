@@ -111,7 +111,9 @@ class SUTSE(Estimable):
                 raise ValueError(f"the series {name!r} has no observed value")
         return values, calendar, names
 
-    def _structure(self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0) -> LinkedStructure:
+    def _structure(
+        self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0
+    ) -> LinkedStructure:
         if not (names := tuple(names or self.columns or ())):
             raise ValueError("this needs the series' names: give SUTSE columns=")
         periods = sorted({period for model in self._distinct for period in model._periods})
@@ -129,15 +131,24 @@ class SUTSE(Estimable):
     def _alone(self, sample: Sample, series: int, method: str) -> Fit:
         """Fit one series by itself."""
         name, structure = sample.names[series], self._structure(sample.calendar, sample.names)
-        model, placed = self._model_of(name), [p for p in structure.placed if p.series == series]
+        model, placed = (
+            self._model_of(name),
+            [p for p in structure.placed if p.series == series],
+        )
         x = sample.x[:, placed[0].column : placed[-1].column + placed[-1].component.n_columns]
         own = Sample(sample.y[:, [series]].copy(), x.copy(), sample.calendar, [name], sample.log)
         run = Run.of(model, own, np.empty(0), method)
         if (count := np.sum(~np.isnan(own.y))) < (least := least_observations(run.structure, True)):
-            raise ValueError(f"{name!r} has {count} observations, and its model needs at least {least}")
+            raise ValueError(
+                f"{name!r} has {count} observations, and its model needs at least {least}"
+            )
         found = estimate(run.structure, run.rows(), method)
         if not np.isfinite(found.loglik[0]):
-            problem = "is fitted exactly by its model" if found.degenerate[0] else "has no finite likelihood"
+            problem = (
+                "is fitted exactly by its model"
+                if found.degenerate[0]
+                else "has no finite likelihood"
+            )
             raise ValueError(f"the series {name!r} {problem}")
         return Fit(model, own, found.values[0], method, converged=True)
 
@@ -152,15 +163,23 @@ class SUTSE(Estimable):
             return values[None, None]
         residuals = pd.DataFrame(np.hstack([fit._standardised for fit in fits]))
         _refuse_dependent(sample, structure)
-        root = factor(residuals.corr().fillna(0).to_numpy() * 0.9 + 0.1 * np.eye(len(fits)), len(fits))
-        sizes = np.array([np.median(fit._one_step[1][np.isfinite(fit._one_step[1])]) for fit in fits])
+        root = factor(
+            residuals.corr().fillna(0).to_numpy() * 0.9 + 0.1 * np.eye(len(fits)), len(fits)
+        )
+        sizes = np.array(
+            [np.median(fit._one_step[1][np.isfinite(fit._one_step[1])]) for fit in fits]
+        )
         starts, count = [], 8 if structure.states <= 32 else 4
         for number, shares in enumerate(spread_points(count, len(structure.links))):
             start = values
             for link, share in zip(structure.links.values(), shares):
                 # A variance that starts at zero would stay there.
-                floor = link.members[0].parameters[0].size * (1e-3 if number < 2 else 10 ** (-2 * share))
-                scale = np.sqrt(np.diag(structure.covariance(link, values)) + floor * sizes[link.series])
+                floor = link.members[0].parameters[0].size * (
+                    1e-3 if number < 2 else 10 ** (-2 * share)
+                )
+                scale = np.sqrt(
+                    np.diag(structure.covariance(link, values)) + floor * sizes[link.series]
+                )
                 apart = number == 1 and link.rank == len(scale)
                 shape = np.eye(len(scale)) if apart else root[link.series] @ root[link.series].T
                 if link.rank < len(scale):
@@ -173,10 +192,15 @@ class SUTSE(Estimable):
         """Set the variances and eigenvalues that the search was taking to zero to zero."""
         structure, values = run.structure, run.values
         assert isinstance(structure, LinkedStructure)
-        information, x = run("score", outputs=["information"])["information"], structure.to_search(values[None])
+        information, x = (
+            run("score", outputs=["information"])["information"],
+            structure.to_search(values[None]),
+        )
         for link in structure.links.values():
             scale = structure.units(link, x, information)[1][0]
-            eigenvalues, vectors = np.linalg.eigh(structure.covariance(link, values) / np.outer(scale, scale))
+            eigenvalues, vectors = np.linalg.eigh(
+                structure.covariance(link, values) / np.outer(scale, scale)
+            )
             root = vectors * np.sqrt(np.where(eigenvalues > _NEGLIGIBLE, eigenvalues, 0))
             root *= scale[:, None] * ((root**2).sum(axis=1, keepdims=True) > _NEGLIGIBLE**2)
             values = structure.with_covariance(link, values, root @ root.T)
@@ -197,7 +221,9 @@ def _refuse_dependent(sample: Sample, structure: LinkedStructure) -> None:
         y = sample.y[:, group]
         changes = np.diff(y[~np.isnan(y).any(axis=1)], axis=0)
         if len(changes) > len(group) + 1 and changes.any(axis=0).all():
-            _, sizes, vectors = np.linalg.svd(changes / np.linalg.norm(changes, axis=0), full_matrices=False)
+            _, sizes, vectors = np.linalg.svd(
+                changes / np.linalg.norm(changes, axis=0), full_matrices=False
+            )
             if sizes[-1] < 1e-8:
                 names = [repr(sample.names[i]) for i, w in zip(group, vectors[-1]) if abs(w) > 1e-7]
                 raise ValueError(
@@ -217,7 +243,9 @@ class SUTSEFit(Fit):
 
     def _join(self, parts: list[Any], axis: int = 1) -> Any:
         named = dict(zip(self._sample.names, parts))
-        return pd.concat(named, axis=axis) if isinstance(parts[0], pd.DataFrame | pd.Series) else named
+        return (
+            pd.concat(named, axis=axis) if isinstance(parts[0], pd.DataFrame | pd.Series) else named
+        )
 
     def _columns(self, values: Array) -> Any:
         return pd.DataFrame(values, self._sample.index, self._sample.names)
@@ -239,8 +267,15 @@ class SUTSEFit(Fit):
     def ranks(self) -> pd.Series:
         """The rank of each covariance matrix that the series share."""
         structure: Any = self._whole.structure
-        roots = {n: factor(structure.covariance(k, self._values), k.rank) for n, k in structure.links.items()}
-        return pd.Series({name: root.any(axis=0).sum() for name, root in roots.items()}, name="rank", dtype=int)
+        roots = {
+            n: factor(structure.covariance(k, self._values), k.rank)
+            for n, k in structure.links.items()
+        }
+        return pd.Series(
+            {name: root.any(axis=0).sum() for name, root in roots.items()},
+            name="rank",
+            dtype=int,
+        )
 
     @property
     def _n_estimated(self) -> int:
@@ -256,7 +291,7 @@ class SUTSEFit(Fit):
 
     def forecast_cov(self, h: int, exog: Any = None) -> pd.DataFrame:
         """Return the joint covariance of the next `h` steps, by date and series on both axes."""
-        run, index = self._known_ahead(h, exog)
+        run, index = self._known_ahead(h, exog), self._future(h)
         labels = pd.MultiIndex.from_product([index, self._sample.names])
         cov = joint_cov(run).reshape(len(labels), -1)
         if self._sample.log:

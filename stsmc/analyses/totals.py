@@ -51,7 +51,9 @@ def multivariate(fit: SUTSEFit, weights: Array) -> OneStep:
     """
     run, structure = fit._whole, fit._whole.structure
     terms = [
-        term._replace(row=term.row + 1, col=term.col + (term.matrix == "H")) if term.matrix in ("Z", "H") else term
+        term._replace(row=term.row + 1, col=term.col + (term.matrix == "H"))
+        if term.matrix in ("Z", "H")
+        else term
         for term in structure.starting_from(None)
     ]
     x = run.known_x
@@ -64,13 +66,17 @@ def multivariate(fit: SUTSEFit, weights: Array) -> OneStep:
             else:
                 terms.append(term._replace(value=weight * np.asarray(term.value)))
     sizes = {"states": structure.states, "diffuse": structure.diffuse.shape[1]}
-    system = kernels.System(terms, series=len(weights) + 1, weights=structure.space.n_weights, **sizes)
+    system = kernels.System(
+        terms, series=len(weights) + 1, weights=structure.space.n_weights, **sizes
+    )
     y, centre = np.insert(run.y, 0, np.nan, axis=1), np.insert(run.centre, 0, 0, axis=1)
     outputs = ["information", "prediction", "d_prediction"]
     out = replace(run, y=y, x=x, centre=centre)("derivatives", system, outputs=outputs)
     added = estimation_variance(run, out["d_prediction"][:, :1], out["information"])[:, 0]
     noise = weights @ run.matrix("H") @ weights
-    return OneStep(out["prediction"][:, 0] + run.centre[0] @ weights, out["variance"][:, 0] + noise, added)
+    return OneStep(
+        out["prediction"][:, 0] + run.centre[0] @ weights, out["variance"][:, 0] + noise, added
+    )
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,9 @@ class Separate:
     weights: pd.Series
 
     @classmethod
-    def fit(cls, parts: pd.DataFrame, models: Mapping[Hashable, Model], weights: Array) -> "Separate":
+    def fit(
+        cls, parts: pd.DataFrame, models: Mapping[Hashable, Model], weights: Array
+    ) -> "Separate":
         """Fit every part."""
         groups: dict[Model, list[Hashable]] = {}
         for name, model in models.items():
@@ -89,7 +97,9 @@ class Separate:
         batches = [model.fit_many(parts[names]) for model, names in groups.items()]
         for batch in batches:
             if (failed := ~batch.status.isin([OK, DEGENERATE, NOT_CONVERGED])).any():
-                raise ValueError(f"the part {failed.idxmax()!r} has no fit: {batch.status[failed].iloc[0]}")
+                raise ValueError(
+                    f"the part {failed.idxmax()!r} has no fit: {batch.status[failed].iloc[0]}"
+                )
         return cls(batches, pd.Series(weights, parts.columns))
 
     @property
@@ -101,14 +111,21 @@ class Separate:
 
     def update(self, new: pd.DataFrame) -> "Separate":
         """Return the fits with more rows, at the same parameters."""
-        return replace(self, batches=[batch.update(new[list(batch)].to_numpy()) for batch in self.batches])
+        return replace(
+            self, batches=[batch.update(new[list(batch)].to_numpy()) for batch in self.batches]
+        )
 
     def _runs(self) -> Iterator[tuple[Array, Run]]:
         for batch in self.batches:
             for piece in split(batch._source.length, batch._structure.states, 1):
-                prepared, values = batch._prepare(batch._source.take(piece)), batch._outcome.values[piece]
+                prepared, values = (
+                    batch._prepare(batch._source.take(piece)),
+                    batch._outcome.values[piece],
+                )
                 weights = self.weights[prepared.panel.keys].to_numpy()
-                for group, _, run in prepared.runs(values, np.ones(len(values), dtype=bool), trim=False):
+                for group, _, run in prepared.runs(
+                    values, np.ones(len(values), dtype=bool), trim=False
+                ):
                     yield weights[group], run
 
     def one_step(self) -> OneStep:

@@ -126,7 +126,7 @@ class Component(Model):
 
     @property
     def components(self) -> tuple["Component", ...]:
-        """This component alone."""
+        """The component alone."""
         return (self,)
 
     @property

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 from math import pi
-from fractions import Fraction
 
 import numpy as np
 
@@ -102,9 +102,9 @@ class Cycle(Component):
         *variances, period, damping = self.parameters("")
         stretch = all(v.value is None and (v.lower, v.upper) == (0, np.inf) for v in variances)
         if period.value is None:
-            limits = {"lower": 2 * pi / period.upper, "upper": 2 * pi / period.lower}
+            lower, upper = 2 * pi / period.upper, 2 * pi / period.lower
             starts = 2 * pi / period.starts[1], 2 * pi / period.starts[0]
-            frequency = replace(period, **limits, starts=starts)
+            frequency = replace(period, lower=lower, upper=upper, starts=starts)
         else:
             frequency = replace(period, value=2 * pi / period.value)
 

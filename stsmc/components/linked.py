@@ -100,7 +100,9 @@ class LinkedStructure(Structure):
             kind = "periodic" if isinstance(variance, Periodic) else "bounded"
             raise ValueError(f'a {kind} variance needs covariance={{{name!r}: "diagonal"}}')
         if len(random) > MOST_SERIES:
-            raise ValueError(f"correlated components are limited to {MOST_SERIES} series, not {len(random)}")
+            raise ValueError(
+                f"correlated components are limited to {MOST_SERIES} series, not {len(random)}"
+            )
         if isinstance(form, int) and form > len(random):
             raise ValueError(f"the rank of {name!r} is {form}, but {len(random)} series have it")
         return random
@@ -113,7 +115,10 @@ class LinkedStructure(Structure):
                 self._add_link(self.links[name])
             for placed in self.placed:
                 if placed.name == name and not any(placed is member for member in members):
-                    own = [replace(p, name=p.name + self._label(placed.series)) for p in placed.parameters]
+                    own = [
+                        replace(p, name=p.name + self._label(placed.series))
+                        for p in placed.parameters
+                    ]
                     terms = [placed.shifted(term) for term in placed.block.terms]
                     self.add_part(own, placed.block.weights, terms, placed.block.chart)
 
@@ -121,7 +126,9 @@ class LinkedStructure(Structure):
         """Give each pair of series its own copy of the weights that the variance scales."""
         block, (variance, *shapes) = link.members[0].block, link.members[0].parameters
         rows, cols = link.entries
-        scaled = sorted({t.weight for t in block.terms if t.matrix in ("H", "Q", "P1") and t.weight is not None})
+        scaled = sorted(
+            {t.weight for t in block.terms if t.matrix in ("H", "Q", "P1") and t.weight is not None}
+        )
         count = 1 + max(t.weight or 0 for t in block.terms)
 
         def weights(values: Array) -> Array:
@@ -135,7 +142,9 @@ class LinkedStructure(Structure):
         parameters = []
         for pair, (i, j) in enumerate(zip(rows, cols)):
             first, second = link.members[i], link.members[j]
-            label = self._label(first.series) if i == j else self._label(second.series, first.series)
+            label = (
+                self._label(first.series) if i == j else self._label(second.series, first.series)
+            )
             # The starts only mark a generic point, at which the matrix is positive definite.
             traits: Any = {} if i == j else {"lower": -inf, "starts": (0, 0.5 / len(link.members))}
             parameters.append(replace(variance, name=link.name + label, **traits))
@@ -177,11 +186,17 @@ class LinkedStructure(Structure):
         bend = np.zeros((len(x), x.shape[1], x.shape[1]))
         for link in self.links.values():
             jacobian, scale = self.units(link, x, derivatives["information"])
-            gradient = (derivatives["score"][:, None] @ jacobian)[:, 0] / (2 - np.equal(*link.entries))
+            gradient = (derivatives["score"][:, None] @ jacobian)[:, 0] / (
+                2 - np.equal(*link.entries)
+            )
             scales = scale[:, :, None] * scale[:, None, :]
-            values, vectors = np.linalg.eigh(np.nan_to_num(link.matrix(gradient) * scales, posinf=0, neginf=0))
+            values, vectors = np.linalg.eigh(
+                np.nan_to_num(link.matrix(gradient) * scales, posinf=0, neginf=0)
+            )
             absolute = (vectors * np.abs(values)[:, None]) @ vectors.swapaxes(1, 2) / scales
-            at = slice(first := self.search.slices[link.part].start, first + len(scale.T) * link.rank)
+            at = slice(
+                first := self.search.slices[link.part].start, first + len(scale.T) * link.rank
+            )
             bend[:, at, at] = 2 * np.kron(absolute, np.eye(link.rank))
         return bend
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Part:
 
     parameters: Sequence[Parameter]
     function: Mapper | None
-    kept: Array  # which of the function's weights are not constants
+    kept: Any  # which of the function's weights are not constants
 
     def fill(self, free: Array) -> Array:
         """Put the fixed parameters among the free ones."""
@@ -87,8 +88,8 @@ class Space:
         return result
 
 
-def generic_point(parameters: Sequence[Parameter]) -> Array:
-    """Return free values at which no derivative vanishes by accident."""
+def generic_point(parameters: Sequence[Parameter], share: float = 0.52) -> Array:
+    """Return free values near a share of each range, where nothing vanishes by accident."""
     free = [p for p in parameters if p.value is None]
-    shares = 0.52 + 0.1 * (np.arange(len(free)) * 0.618034 % 1)
+    shares = share * (1 + 0.2 * (np.arange(len(free)) * 0.618034 % 1))
     return np.array([p.starts[0] + s * (p.starts[1] - p.starts[0]) for p, s in zip(free, shares)])

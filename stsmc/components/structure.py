@@ -1,5 +1,6 @@
 """Assembling components into one system."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -85,7 +86,9 @@ class Structure:
 
     names: Sequence[Hashable] | None = None  # of the series, if there are several
 
-    def __init__(self, models: Sequence[Mapping[str, Component]], seasons: Mapping[int, int]) -> None:
+    def __init__(
+        self, models: Sequence[Mapping[str, Component]], seasons: Mapping[int, int]
+    ) -> None:
         self.series, self.states, self.columns = len(models), 0, 0
         self.placed: list[Placed] = []
         self.cycle = lcm(*seasons)  # the steps after which the model is the same again
@@ -93,7 +96,9 @@ class Structure:
             setting = Setting(tuple(named.values()), seasons)
             for name, component in named.items():
                 block = component.block(setting)
-                self.placed.append(Placed(name, component, block, series, self.states, self.columns))
+                self.placed.append(
+                    Placed(name, component, block, series, self.states, self.columns)
+                )
                 self.states += block.states
                 self.columns += component.n_columns
         self.terms: list[Term] = []
@@ -103,9 +108,12 @@ class Structure:
         self._add_dynamics()
         self.space = Space(self._parts)
         self.parameters = [p for part in self._parts for p in part.parameters]
-        for names in ([p.name for p in self.parameters], list(self._coefficient_names())):
-            if repeated := [name for name in names if names.count(name) > 1]:
-                raise ValueError(f"the model has two terms named {repeated[0]!r}")
+        free = [(None, p.name) for p in self.parameters]
+        labels = Counter(
+            [*free, *((p.series, c) for p in self.placed for c in p.block.coefficients)]
+        )
+        if repeated := [name for (_, name), count in labels.items() if count > 1]:
+            raise ValueError(f"the model has two terms named {repeated[0]!r}")
         self.system = self.compile()
 
     def _add_parameters(self) -> None:
@@ -117,7 +125,7 @@ class Structure:
         self, parameters: Sequence[Parameter], function: Any, terms: Sequence[Term], chart: Any
     ) -> None:
         """Add parameters and their terms; weights that cannot vary become constants."""
-        whole = Part(parameters, function, np.s_[:])  # type: ignore[arg-type]
+        whole = Part(parameters, function, slice(None))
         point = generic_point(parameters)
         constants = whole.weights(point)
         slopes = complex_step(whole.weights, point) if len(point) else np.zeros((len(constants), 0))
@@ -168,8 +176,10 @@ class Structure:
         """Return the components with a role, in one series or in all."""
         return [p for p in self.placed if p.component.role == role and series in (None, p.series)]
 
-    def _coefficient_names(self) -> list[Hashable]:
-        return [(p.series, name) for p in self.placed for name in p.block.coefficients]
+    @property
+    def seasonal_periods(self) -> list[float]:
+        """The period of each seasonal."""
+        return [vars(placed.component)["period"] for placed in self.find("seasonal")]
 
     def compile(
         self,
@@ -218,7 +228,9 @@ class Structure:
         """Return Z, H, T, Q or P1 at some steps, given their rows of weights and of the design."""
         p, m = self.series, self.states
         x = np.zeros((len(steps), self.columns)) if x is None else x
-        return as_matrix(self.terms, name, {"Z": (p, m), "H": (p, p)}.get(name, (m, m)), weights, x, steps)
+        return as_matrix(
+            self.terms, name, {"Z": (p, m), "H": (p, p)}.get(name, (m, m)), weights, x, steps
+        )
 
     @cached_property
     def exog_columns(self) -> list[Hashable]:
@@ -230,7 +242,9 @@ class Structure:
         columns = [c for p in self.placed for c in p.component.design(exog, calendar, steps)]
         return np.column_stack(columns).astype(float) if columns else np.empty((len(steps), 0))
 
-    def read_design(self, exog: Any, calendar: Calendar, needed: Array, by_name: bool = False) -> Array:
+    def read_design(
+        self, exog: Any, calendar: Calendar, needed: Array, by_name: bool = False
+    ) -> Array:
         """Return them from a user's ``exog``, which may have gaps where they are not `needed`."""
         columns = read_exog(exog, self.exog_columns, calendar, len(needed), by_name)
         for name, values in columns.items():
@@ -263,7 +277,7 @@ class Structure:
         return free and not fixed and bool(self.space.power.any())
 
     def to_parameters(self, x: Array) -> Array:
-        """Return the free parameters at points of `search`, never a rounding error out of bounds."""
+        """Return the free parameters at points of `search`, safely within their bounds."""
         return np.clip(self.values_at(x), self.space.lower, self.space.upper)
 
     def settle(self, x: Array) -> Array:
@@ -305,9 +319,9 @@ class Structure:
             pieces.append(getattr(chart, way)(old.fill(piece))[..., free] if chart else piece)
         return np.concatenate(pieces, axis=-1)
 
-    def some_values(self) -> Array:
+    def some_values(self, share: float = 0.52) -> Array:
         """Return free parameters that are nothing special."""
-        return np.concatenate([generic_point(part.parameters) for part in self._parts])
+        return np.concatenate([generic_point(part.parameters, share) for part in self._parts])
 
     def with_fixed(self, values: Array) -> Array:
         """Put the fixed parameters among the free ones, along a last axis."""

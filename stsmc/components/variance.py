@@ -46,7 +46,9 @@ class Periodic:
         if self.bounds is not None and not isinstance(read_spec(self.bounds, "bounds"), tuple):
             raise ValueError(f"bounds must be a pair, not {self.bounds!r}")
         vars(self).update(
-            period=period, distinct=tuple(sorted(seasons)), bounds=read_spec(self.bounds, "bounds")
+            period=period,
+            distinct=tuple(sorted(seasons)),
+            bounds=read_spec(self.bounds, "bounds"),
         )
 
     def _classes(self) -> tuple[list[str], Array]:
@@ -99,9 +101,11 @@ def stationary_cov(T: Array, noise: Array, variances: Array, classes: Array) -> 
     size = T.shape[-1]
     stable = np.abs(np.linalg.eigvals(T.real)).max(axis=-1) < 1 - 1e-12
     T = T * stable[..., None, None]
-    power, total = np.broadcast_to(np.eye(size), T.shape), 0
+    power, total = np.broadcast_to(np.eye(size), T.shape), np.zeros(1)
     for j in range(len(classes)):
-        total += variances[..., classes[-j], None, None] * (power @ noise @ power.swapaxes(-1, -2))
+        total = total + variances[..., classes[-j], None, None] * (
+            power @ noise @ power.swapaxes(-1, -2)
+        )
         power = power @ T
     square = np.einsum("...ij,...kl->...ikjl", power, power).reshape(*T.shape[:-2], size**2, -1)
     cov = np.linalg.solve(np.eye(size**2) - square, np.reshape(total, (*T.shape[:-2], -1, 1)))

@@ -134,8 +134,8 @@ def _month_offsets(count: int, month: int) -> list[Any]:
         years = (offsets.YearBegin, offsets.YearEnd, offsets.BYearBegin, offsets.BYearEnd)
         return [kind(count // 12, month=month) for kind in years]
     if count % 3 == 0:
-        quarters = (offsets.QuarterBegin, offsets.QuarterEnd)
-        quarters += (offsets.BQuarterBegin, offsets.BQuarterEnd)
+        quarters = [offsets.QuarterBegin, offsets.QuarterEnd]
+        quarters += [offsets.BQuarterBegin, offsets.BQuarterEnd]
         return [kind(count // 3, startingMonth=month) for kind in quarters]
     kinds = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
     return [kind(count) for kind in kinds]

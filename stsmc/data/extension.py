@@ -19,7 +19,10 @@ def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Arr
     """Return each row's series, or -1, and its step counted from that series' end."""
     series, dates = panel.keys.get_indexer(frame[names[0]]), parse_labels(frame[names[1]])
     series[np.isin(series, list(panel.errors))] = -1
-    numbers, ahead = np.where(series < 0, -1, panel.calendar_of[series]), np.zeros(len(frame), int)
+    numbers, ahead = (
+        np.where(series < 0, -1, panel.calendar_of[series]),
+        np.zeros(len(frame), int),
+    )
     ends = panel.first + panel.length
     for number, rows in pd.Series(numbers).groupby(numbers).indices.items():
         if number >= 0:
@@ -40,7 +43,11 @@ def _columns(frame: pd.DataFrame, wanted: Sequence[Hashable]) -> dict[Hashable, 
 def extend(panel: Panel, extra: Array, exog: Any, names: Names) -> Panel:
     """Return a panel with `extra` more gaps in each series, and the regressors for them."""
     extra = extra * ~np.isin(np.arange(len(panel.keys)), list(panel.errors))
-    longer, columns, exog = panel.take(slice(None), extra=extra), list(panel.exog), as_pandas(exog)
+    longer, columns, exog = (
+        panel.take(slice(None), extra=extra),
+        list(panel.exog),
+        as_pandas(exog),
+    )
     ends = longer.start + panel.length
     if not columns or exog is None:
         read_exog(exog, columns, PLAIN, 0)
@@ -83,7 +90,11 @@ def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
             key, date = (new[name].iloc[overlap.argmax()] for name in names[:2])
             raise ValueError(f"{date} overlaps the data of series {key!r}")
         known = series >= 0
-        series, ahead, values = series[known], ahead[known], _columns(new, names[2:])[names[2]][known]
+        series, ahead, values = (
+            series[known],
+            ahead[known],
+            _columns(new, names[2:])[names[2]][known],
+        )
         exog = new if panel.exog and exog is None else exog
     else:
         series, ahead, values = _read_wide(panel, new)
@@ -104,9 +115,9 @@ def _refuse_unknown(panel: Panel, keys: Any) -> Array:
 def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
     if isinstance(new, np.ndarray) and new.ndim < 3 and new.shape[-1:] == panel.length.shape:
         values = to_floats(np.atleast_2d(new), "the new data")
-        ahead, series = np.indices(values.shape)
-        readable = ~np.isin(series, list(panel.errors))
-        return series[readable], ahead[readable], values[readable]
+        readable = np.delete(np.arange(len(panel.keys)), list(panel.errors))
+        ahead = np.tile(np.arange(len(values)), len(readable))
+        return readable.repeat(len(values)), ahead, values.T[readable].ravel()
     if isinstance(new, list | tuple) and len(new) == len(panel.keys):
         new = dict(zip(panel.keys, new))
     if not isinstance(new, Mapping | pd.DataFrame):
@@ -116,8 +127,14 @@ def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
         calendar = panel.calendar(i).shift(panel.length[i])
         try:
             skipped = i in panel.errors
-            pieces.append(np.empty(0) if skipped else read_continuation(new[key], calendar, [None])[:, 0])
+            pieces.append(
+                np.empty(0) if skipped else read_continuation(new[key], calendar, [None])[:, 0]
+            )
         except ValueError as error:
             raise ValueError(f"series {key!r}: {error}") from None
     counts = np.array([len(piece) for piece in pieces], dtype=int)
-    return np.repeat(series, counts), ranges(0 * counts, counts), np.concatenate([np.empty(0), *pieces])
+    return (
+        np.repeat(series, counts),
+        ranges(0 * counts, counts),
+        np.concatenate([np.empty(0), *pieces]),
+    )

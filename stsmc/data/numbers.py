@@ -41,8 +41,8 @@ def to_floats(data: Any, name: str) -> Array:
         return values if values.flags.aligned else values.copy()
     if array.dtype.kind not in "OUT":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
-    values = [_to_float(value, name) for value in array.ravel().tolist()]
-    return np.array(values, dtype=float).reshape(array.shape)
+    numbers = [_to_float(value, name) for value in array.ravel().tolist()]
+    return np.array(numbers, dtype=float).reshape(array.shape)
 
 
 def _to_float(value: Any, name: str) -> float:

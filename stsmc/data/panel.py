@@ -124,7 +124,8 @@ class Panel:
 def concatenate(panels: Sequence[Panel]) -> Panel:
     """Join panels of different series."""
     calendars: dict[Calendar, int] = {}
-    calendar_of, errors, offset = [], {}, 0
+    errors: dict[int, str] = {}
+    calendar_of, offset = [], 0
     for panel in panels:
         numbers = [calendars.setdefault(calendar, len(calendars)) for calendar in panel.calendars]
         calendar_of.append(np.array(numbers)[panel.calendar_of])

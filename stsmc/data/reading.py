@@ -67,8 +67,10 @@ def read_continuation(data: Any, calendar: Calendar, names: Sequence[Hashable]) 
     data = as_pandas(data)
     if isinstance(data, Mapping):
         data = pd.Series(data)
-    if isinstance(data, pd.Series) and set(data.index) == set(names) and (
-        len(names) > 1 or isinstance(names[0], str)
+    if (
+        isinstance(data, pd.Series)
+        and set(data.index) == set(names)
+        and (len(names) > 1 or isinstance(names[0], str))
     ):
         row = data[list(names)].to_frame().T
         data = row.to_numpy() if data.name is None else row
@@ -95,7 +97,11 @@ def read_continuation(data: Any, calendar: Calendar, names: Sequence[Hashable]) 
 
 
 def read_exog(
-    exog: Any, columns: Sequence[Hashable], calendar: Calendar, count: int, by_name: bool = False
+    exog: Any,
+    columns: Sequence[Hashable],
+    calendar: Calendar,
+    count: int,
+    by_name: bool = False,
 ) -> dict[Hashable, Array]:
     """Return `count` steps of each named regressor, NaN where it has no value.
 
@@ -110,7 +116,9 @@ def read_exog(
         raise ValueError(f"the model needs exog= with the columns {list(columns)}")
     exog = as_pandas(exog)
     if isinstance(exog, Mapping):
-        exog = pd.DataFrame({key: np.atleast_1d(v) if np.isscalar(v) else v for key, v in exog.items()})
+        exog = pd.DataFrame(
+            {key: np.atleast_1d(v) if np.isscalar(v) else v for key, v in exog.items()}
+        )
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(columns[0] if exog.name is None else exog.name)
     if isinstance(exog, pd.DataFrame):
@@ -154,4 +162,4 @@ def refuse_where(bad: Array, values: Array, calendar: Calendar, name: str, why: 
     if bad.any():
         where = np.unravel_index(bad.argmax(), bad.shape)
         value = "has no value" if np.isnan(values[where]) else f"is {values[where]}"
-        raise ValueError(f"{name} {value} at {calendar.label(where[0])}{why}")
+        raise ValueError(f"{name} {value} at {calendar.label(int(where[0]))}{why}")

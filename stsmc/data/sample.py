@@ -19,12 +19,17 @@ def prepare(values: Array, calendar: Calendar, log: bool) -> Array:
     return np.log(values) if log else values.copy()
 
 
+def observed_rows(y: Array) -> Array:
+    """Return which rows have any value."""
+    return np.asarray(~np.isnan(y).all(axis=1))
+
+
 def first_observed(y: Array) -> int:
     """Return the first row that has a value, without a temporary as large as the data."""
     if y[0, 0] == y[0, 0]:
         return 0
     for start in range(0, len(y), 4096):
-        seen = ~np.isnan(y[start : start + 4096]).all(axis=1)
+        seen = observed_rows(y[start : start + 4096])
         if seen.any():
             return start + int(seen.argmax())
     raise ValueError("y has no observed value: all of it is missing")

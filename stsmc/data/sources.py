@@ -87,7 +87,9 @@ def exog_for_each(exog: Any, keys: pd.Index) -> Sequence[Any]:
     return [exog.get(key) for key in keys] if isinstance(exog, Mapping) else exog
 
 
-def read_each(keys: pd.Index, series: Sequence[Any], exog: Any, columns: Sequence[Hashable]) -> Panel:
+def read_each(
+    keys: pd.Index, series: Sequence[Any], exog: Any, columns: Sequence[Hashable]
+) -> Panel:
     """Read series one by one, as a single fit would."""
     if columns and exog is None:
         read_exog(exog, columns, PLAIN, 0)
@@ -191,7 +193,9 @@ class LongFrame:
         small = 8 * len(frame) <= _LARGEST_COPY
         self.data = {name: frame[name].copy(deep=small) for name in (*names[1:], *columns)}
         dates = self.data[names[1]]
-        blocks = [dates.iloc[low : low + _BLOCK].drop_duplicates() for low in range(0, len(dates), _BLOCK)]
+        blocks = [
+            dates.iloc[low : low + _BLOCK].drop_duplicates() for low in range(0, len(dates), _BLOCK)
+        ]
         self.dates = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
         labels = parse_labels(self.dates)
         try:
@@ -243,7 +247,16 @@ class LongFrame:
             return values
 
         exog = {name: place(name) for name in self.columns}
-        panel = Panel(self.keys[series], place(self.names[2]), exog, length, first, 0 * first, (self.calendar,), {})
+        panel = Panel(
+            self.keys[series],
+            place(self.names[2]),
+            exog,
+            length,
+            first,
+            0 * first,
+            (self.calendar,),
+            {},
+        )
         filled = np.bincount(target, minlength=length.sum())
         adjacent = np.append((filled[1:] > 0) & (filled[:-1] > 0), False)
         adjacent[np.cumsum(length) - 1] = False

@@ -15,13 +15,17 @@ from .likelihood import Rows, pull_back
 
 def complete_sample(structure: Structure) -> tuple[Array, Array]:
     """Return the observed cells, and some regressors, of a long sample with no gaps."""
-    periods = [int(getattr(p.component, "period", 0)) for p in structure.find("seasonal")]
-    steps = min(100 + 6 * (structure.cycle + structure.states + sum(periods)), 100_000)
+    steps = min(
+        100 + 6 * (structure.cycle + structure.states + int(sum(structure.seasonal_periods))),
+        100_000,
+    )
     x = np.random.default_rng(1).uniform(size=(steps, structure.columns))
     return np.ones((steps, structure.series), dtype=bool), x
 
 
-def confounded(structure: Structure, values: Array, seen: Array, x: Array) -> tuple[list[list[str]], int]:
+def confounded(
+    structure: Structure, values: Array, seen: Array, x: Array
+) -> tuple[list[list[str]], int]:
     """Return the sets of free parameters that trade off at `values`, and the ways that they do."""
     space, names = structure.space, [p.name for p in structure.space.free]
     noise = np.where(seen, np.random.default_rng(0).normal(size=seen.shape), np.nan)

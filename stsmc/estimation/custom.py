@@ -39,7 +39,9 @@ class Estimate:
 class _Objective:
     """Differences the user's matrices, and leaves the filter's derivatives to the recursions."""
 
-    def __init__(self, build: Any, y: Any, names: list[str], bounds: Array, sizes: Array, method: str) -> None:
+    def __init__(
+        self, build: Any, y: Any, names: list[str], bounds: Array, sizes: Array, method: str
+    ) -> None:
         self.build, self.y, self.names, self.method = build, y, names, method
         self.bounds, self.sizes = bounds, sizes
 
@@ -107,7 +109,10 @@ def estimate(
     Estimate
     """
     listed: Any = [start] if hasattr(start, "items") else start
-    points, bounds = pd.DataFrame([dict(each.items()) for each in listed], dtype=float), bounds or {}
+    points, bounds = (
+        pd.DataFrame([dict(each.items()) for each in listed], dtype=float),
+        bounds or {},
+    )
     if not points.size or not np.isfinite(points).all(axis=None):
         raise ValueError("every start must give a finite value to the same parameters")
     names, starts = list(points), points.to_numpy()
@@ -124,11 +129,18 @@ def estimate(
     for point in starts:
         objective.at(point)
 
-    found = maximise(objective, starts[None], lower, upper, (upper - lower) / 4, np.array([np.size(y)]))
+    found = maximise(
+        objective, starts[None], lower, upper, (upper - lower) / 4, np.array([np.size(y)])
+    )
     x, converged = found.x[0], bool(found.converged[0])
     if not converged:
         warn("the search for the maximum likelihood did not converge")
     loglik, _, information = objective.at(x)
-    cov = observed_cov(lambda near: objective(near).score, x, (lower, upper), information, np.eye(len(x)))
-    params, stderr = pd.Series(x, names, name="estimate"), pd.Series(np.diag(cov) ** 0.5, names, name="se")
+    cov = observed_cov(
+        lambda near: objective(near).score, x, (lower, upper), information, np.eye(len(x))
+    )
+    params, stderr = (
+        pd.Series(x, names, name="estimate"),
+        pd.Series(np.diag(cov) ** 0.5, names, name="se"),
+    )
     return Estimate(params, stderr, float(loglik), converged, objective.model(x))

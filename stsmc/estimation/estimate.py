@@ -61,7 +61,14 @@ def estimate(
     long = rows.length > 3 * stretch
     for group, explored in ((np.flatnonzero(~long), None), (np.flatnonzero(long), stretch)):
         if len(group) and size:
-            found = _search(structure, rows if len(group) == count else rows.take(group), method, own[group], defaults, explored)
+            found = _search(
+                structure,
+                rows if len(group) == count else rows.take(group),
+                method,
+                own[group],
+                defaults,
+                explored,
+            )
             x[group], loglik[group], converged[group], evaluations[group] = found[:4]
     if not size:
         loglik = rows.run("loglik", structure.system, x, method=method)["summary"]["loglik"]
@@ -72,7 +79,12 @@ def estimate(
 
 
 def _search(
-    structure: Structure, rows: Rows, method: str, own: Array, defaults: bool, stretch: int | None
+    structure: Structure,
+    rows: Rows,
+    method: str,
+    own: Array,
+    defaults: bool,
+    stretch: int | None,
 ) -> Optimum:
     """Maximise; with `stretch`, find the optima on that many steps, and refine those on all."""
     explored = rows if stretch is None else replace(rows, length=np.full_like(rows.length, stretch))
@@ -82,14 +94,18 @@ def _search(
     likelihood_of_all = Likelihood(structure, rows, method, "rows")
     if defaults:
         ends = _explore(likelihood, own[:, :0]).ends
-        if layout_for(structure) == "lanes" and structure.cycle <= stretch and np.isfinite(ends).any():
+        if (
+            layout_for(structure) == "lanes"
+            and structure.cycle <= stretch
+            and np.isfinite(ends).any()
+        ):
             steps = stretch - stretch % -structure.cycle
             segments = Segments(rows.y, rows.x, rows.start, rows.length, rows.centre, steps)
             ends = Likelihood(structure, segments, method, "lanes").maximise(ends).ends
         # The stretch may have been constant, or all gaps.
-        if (blind := np.isnan(ends).all(axis=(1, 2))).any():
+        if (blind := np.isnan(ends).all(axis=(1, 2), keepdims=True)).any():
             fresh = default_starts(likelihood_of_all)
-            ends = np.concatenate([ends, np.where(blind[:, None, None], fresh, np.nan)], axis=1)
+            ends = np.concatenate([ends, np.where(blind, fresh, np.nan)], axis=1)
         own = np.concatenate([own, ends], axis=1)
     return likelihood_of_all.maximise(own)
 

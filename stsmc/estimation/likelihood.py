@@ -25,7 +25,9 @@ class Rows:
 
     def take(self, problems: Array) -> "Rows":
         """Return some of the problems."""
-        return Rows(self.y, self.x, self.start[problems], self.length[problems], self.centre[problems])
+        return Rows(
+            self.y, self.x, self.start[problems], self.length[problems], self.centre[problems]
+        )
 
     def means(self, values: Array) -> Array:
         """Average each column over each problem's rows, leaving out NaN; 1 if that gives 0."""
@@ -49,8 +51,8 @@ class Rows:
 
     def run(self, task: str, system: kernels.System, weights: Array, **options: Any) -> Any:
         """Run the kernel, leaving each problem's failure in its summary."""
-        rows = {"x": self.x, "start": self.start, "length": self.length, "centre": self.centre}
-        return kernels.run(task, system, self.y, weights, **rows, check=False, **options)
+        options.update(x=self.x, start=self.start, length=self.length, centre=self.centre)
+        return kernels.run(task, system, self.y, weights, check=False, **options)
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Segments(Rows):
 
     def take(self, problems: Array) -> Rows:
         """Return some of the problems."""
-        return Segments(self.y, self.x, *(a[problems] for a in (self.start, self.length, self.centre)), self.steps)
+        rows = super().take(problems)
+        return Segments(rows.y, rows.x, rows.start, rows.length, rows.centre, self.steps)
 
     def run(self, task: str, system: kernels.System, weights: Array, **options: Any) -> Any:
         """Run the kernel, and add up each problem's segments."""
@@ -75,7 +78,9 @@ class Segments(Rows):
         out = rows.run(task, system, weights[owner], **options)
         summary = out.pop("summary")
         totals = {name: np.add.reduceat(summary[name], edges) for name in summary.dtype.names}
-        return {name: np.add.reduceat(part, edges) for name, part in out.items()} | {"summary": totals}
+        return {name: np.add.reduceat(part, edges) for name, part in out.items()} | {
+            "summary": totals
+        }
 
 
 def pull_back(space: Space, x: Array, out: dict[str, Array]) -> dict[str, Array]:
@@ -138,5 +143,7 @@ class Likelihood:
     def maximise(self, starts: Array) -> Optimum:
         """Maximise from starts in shape (problems, starts, coordinates)."""
         space, cells = self.space, self.rows.length * self.structure.series
-        reach = np.array([np.inf if p.power else (p.starts[1] - p.starts[0]) / 4 for p in space.free])
+        reach = np.array(
+            [np.inf if p.power else (p.starts[1] - p.starts[0]) / 4 for p in space.free]
+        )
         return maximise(self, starts, space.lower, space.upper, reach, cells)

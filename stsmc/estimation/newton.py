@@ -1,5 +1,7 @@
 """Newton steps within bounds, for many small problems at once."""
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array
@@ -30,7 +32,10 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
     free = (curvature > 0) & ((low < 0) | (score > 0)) & ((high > 0) | (score < 0))
     # Scaling to a unit diagonal makes the solve independent of the parameters' units.
     units = np.where(free, curvature, 1) ** -0.5
-    matrix, pull = information * units[:, :, None] * units[:, None, :], (score * units)[..., None]
+    matrix, pull = (
+        information * units[:, :, None] * units[:, None, :],
+        (score * units)[..., None],
+    )
     size, rows = score.shape[1], np.arange(len(score))
     step, result = np.zeros(score.shape), np.empty(score.shape)
     for _ in range(size + 1):
@@ -51,7 +56,7 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
         free, pull = free & ~stopped, pull - share[..., None] * (matrix @ scaled)
         if len(rows) > _FEW:
             going = np.flatnonzero(stopped.any(axis=1))
-            kept = (part[going] for part in (rows, matrix, pull, units, step, low, high, free))
+            kept: Any = (part[going] for part in (rows, matrix, pull, units, step, low, high, free))
             rows, matrix, pull, units, step, low, high, free = kept
         else:
             free &= stopped.any(axis=1, keepdims=True)

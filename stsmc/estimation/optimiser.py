@@ -47,7 +47,14 @@ class Optimum(NamedTuple):
 Objective = Callable[[Array, Array], Points]
 
 
-def maximise(objective: Objective, starts: Array, lower: Array, upper: Array, reach: Array, observations: Array) -> Optimum:
+def maximise(
+    objective: Objective,
+    starts: Array,
+    lower: Array,
+    upper: Array,
+    reach: Array,
+    observations: Array,
+) -> Optimum:
     """Maximise many problems, each from several starts.
 
     Parameters
@@ -84,7 +91,9 @@ def maximise(objective: Objective, starts: Array, lower: Array, upper: Array, re
         step = bounded_step(information, score, low, high)
         promise = inner(step, score - 0.5 * times(information, step))
         position[active], value[active] = x, points.value
-        target[active] = aim = np.where(step == upper - x, upper, np.where(step == lower - x, lower, x + step))
+        target[active] = aim = np.where(
+            step == upper - x, upper, np.where(step == lower - x, lower, x + step)
+        )
 
         stalled = stride < 1e-6
         converged[active] = arrived = promise < tolerance[active // width] + _NOISE * stalled

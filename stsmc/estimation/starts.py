@@ -66,12 +66,16 @@ def scanned_starts(likelihood: Likelihood, best: Array) -> Array:
     starts = np.full((len(best), 0, len(space.free)), np.nan)
     for steps in np.unique(rows.length):
         group = np.flatnonzero((rows.length == steps) & ~np.isnan(best[:, 0]))
-        for number, (at, line) in enumerate(likelihood.structure.scans(steps) if len(group) else ()):
+        for number, (at, line) in enumerate(
+            likelihood.structure.scans(steps) if len(group) else ()
+        ):
             points = np.repeat(best[group, None], len(line), axis=1)
             total = best[group][:, variances].sum(axis=1)[:, None, None]
             points[..., at] = line * total ** space.power[at]
             values = likelihood.values(points.reshape(-1, len(space.free)), group.repeat(len(line)))
-            values = np.pad(values.reshape(len(group), -1), ((0, 0), (1, 1)), constant_values=-np.inf)
+            values = np.pad(
+                values.reshape(len(group), -1), ((0, 0), (1, 1)), constant_values=-np.inf
+            )
             peak = (values[:, 1:-1] >= values[:, :-2]) & (values[:, 1:-1] >= values[:, 2:])
             order = np.argsort(np.where(peak, -values[:, 1:-1], np.inf), axis=1)[:, :_PEAKS, None]
             if starts.shape[1] == number * _PEAKS:

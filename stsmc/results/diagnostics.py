@@ -11,7 +11,10 @@ from .report import Report, Reported
 
 def autocorrelations(values: Array, lags: int) -> Array:
     """Return r(0), ..., r(lags) along the last axis. A gap drops the pairs that it is in."""
-    centred, n = np.nan_to_num(values - np.nanmean(values, axis=-1, keepdims=True)), values.shape[-1]
+    centred, n = (
+        np.nan_to_num(values - np.nanmean(values, axis=-1, keepdims=True)),
+        values.shape[-1],
+    )
     products = [(centred[..., k:] * centred[..., : max(n - k, 0)]).sum(-1) for k in range(lags + 1)]
     return np.stack(products, axis=-1) / products[0][..., None]
 
@@ -81,7 +84,9 @@ class Diagnostics(Reported):
             raise ValueError(f"there are {n} residuals, too few for {lags} lags")
         if not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}")
-        found = {name: row[0] for name, row in statistics(residuals[None], lags, parameters).items()}
+        found = {
+            name: row[0] for name, row in statistics(residuals[None], lags, parameters).items()
+        }
         acf, third, z = found["acf"], round(n / 3), quantile_of(1 - alpha)
         self.acf = pd.Series(acf, name="acf").rename_axis("lag")
         self.q, self.q_pvalue = float(found["q"]), float(found["q_pvalue"])

@@ -1,6 +1,5 @@
 """A structural model at given parameters, with its data."""
 
-import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array, one_of, whole_number
-from ..data.sample import Sample
+from ..data.sample import Sample, observed_rows
 from ..model import Estimable
 from . import decomposition, plots
 from .decomposition import Columns
@@ -198,7 +197,9 @@ class Fit(Predictor):
         """Return the series less its smoothed seasonals; with logs, divided by their factors."""
         seasonal = np.zeros_like(self._sample.y)
         for placed in self._whole.structure.find("seasonal"):
-            seasonal[:, placed.series] += self._components("smoothed")[0][placed.series][placed.name]
+            seasonal[:, placed.series] += self._components("smoothed")[0][placed.series][
+                placed.name
+            ]
         adjusted = self._sample.y - seasonal
         return self._columns(np.exp(adjusted) if self._sample.log else adjusted)
 
@@ -212,7 +213,9 @@ class Fit(Predictor):
         for series in range(run.structure.series):
             found = [p for p in run.structure.find("seasonal", series) if name in (None, p.name)]
             if len(found) != 1:
-                raise ValueError(f"name must pick out one seasonal, and {name!r} matches {len(found)}")
+                raise ValueError(
+                    f"name must pick out one seasonal, and {name!r} matches {len(found)}"
+                )
             tables.append(difference_variance(run, found[0], self._sample.calendar))
         return self._join(tables)
 
@@ -242,7 +245,9 @@ class Fit(Predictor):
         """
         structure, tables = self._whole.structure, []
         for series, named in enumerate(decomposition.auxiliary_residuals(self._whole)):
-            kinds = {"irregular": "pulse"} | {p.name: "step" for p in structure.find("level", series)}
+            kinds = {"irregular": "pulse"} | {
+                p.name: "step" for p in structure.find("level", series)
+            }
             table = pd.concat(
                 pd.DataFrame({"kind": kind, "residual": named[name]}, self._sample.index)
                 for name, kind in kinds.items()
@@ -252,23 +257,24 @@ class Fit(Predictor):
         return self._join(tables, axis=0)
 
     def _table(self, mean: Array, variance: Array, level: float, index: pd.Index) -> Any:
-        columns = [forecast_columns(m, v, level, self._sample.log) for m, v in zip(mean.T, variance.T)]
+        columns = [
+            forecast_columns(m, v, level, self._sample.log) for m, v in zip(mean.T, variance.T)
+        ]
         return self._join([pd.DataFrame(named, index) for named in columns])
 
     def _design_after(self, exog: Any, needed: Array) -> Array:
         calendar = self._sample.calendar.shift(self._sample.steps)
         return self._end[1].structure.read_design(exog, calendar, needed, by_name=True)
 
-    def _ahead(self, h: int, exog: Any, afresh: bool = False) -> tuple[Run, pd.Index]:
-        """Return a run whose last steps are the next `h`, and their labels."""
+    def _ahead(self, h: int, exog: Any, afresh: bool = False) -> Run:
+        """Return a run whose last steps are the next `h`."""
         gaps = np.full((whole_number(h, "h"), len(self._sample.names)), np.nan)
         x, run = self._design_after(exog, np.ones(h, dtype=bool)), self._end[1]
         if afresh or run.state is None:
             run = self._run
-        run = replace(run, y=np.vstack([run.y, gaps]), x=np.vstack([run.x, x]))
-        return run, self._sample.calendar.labels(h, self._sample.steps)
+        return replace(run, y=np.vstack([run.y, gaps]), x=np.vstack([run.x, x]))
 
-    def _known_ahead(self, h: int, exog: Any) -> tuple[Run, pd.Index]:
+    def _known_ahead(self, h: int, exog: Any) -> Run:
         if self._end[1].state is None:
             raise ValueError("this needs every state, and the data leave some of them unknown")
         return self._ahead(h, exog)
@@ -295,22 +301,29 @@ class Fit(Predictor):
             ``mean``, ``se``, ``lower`` and ``upper``. With ``log=True`` these describe the
             lognormal forecast, and a further column has its ``median``.
         """
+        return self._table(*self._moments(h, exog, adjust), level, self._future(h))
+
+    def _moments(self, h: int, exog: Any, adjust: bool) -> tuple[Array, Array]:
         adjust = adjust and not self.degenerate
-        run, index = self._ahead(h, exog, afresh=adjust)
+        run = self._ahead(h, exog, afresh=adjust)
         mean, variance = (moment[-h:] for moment in run.predictions())
         if adjust:
             out = run("derivatives", outputs=["information", "d_prediction"])
             added = estimation_variance(run, out["d_prediction"][-h:], out["information"])
             variance = variance + np.nan_to_num(added)
-        return self._table(mean, variance, level, index)
+        return mean, variance
 
     def forecast_components(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
         """Forecast each component: under its name are the columns of `forecast`."""
-        run, index = self._ahead(h, exog)
+        run, index = self._ahead(h, exog), self._future(h)
         tables = []
         for means, variances in zip(*decomposition.components(run, "filtered")):
-            columns = {n: forecast_columns(means[n][-h:], variances[n][-h:], level, False) for n in means}
-            tables.append(pd.concat({n: pd.DataFrame(c, index) for n, c in columns.items()}, axis=1))
+            columns = {
+                n: forecast_columns(means[n][-h:], variances[n][-h:], level, False) for n in means
+            }
+            tables.append(
+                pd.concat({n: pd.DataFrame(c, index) for n, c in columns.items()}, axis=1)
+            )
         return self._join(tables)
 
     def forecast_total(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
@@ -319,15 +332,20 @@ class Fit(Predictor):
         With ``log=True`` the mean and standard error are exact, and the interval is that of
         the lognormal distribution which has them.
         """
-        run, index = self._known_ahead(h, exog)
+        return self._table(*self._total_moments(h, exog), level, self._future(h))
+
+    def _total_moments(self, h: int, exog: Any) -> tuple[Array, Array]:
+        run = self._known_ahead(h, exog)
         means, cov = run.predictions()[0].T, joint_cov(run)
         totals = [running_totals(m, cov[:, i, :, i], self._sample.log) for i, m in enumerate(means)]
         mean, variance = np.array(totals).transpose(1, 2, 0)
-        return self._table(mean, variance, level, index)
+        return mean, variance
 
-    def simulate(self, h: int, paths: int = 1000, seed: Any = None, exog: Any = None) -> pd.DataFrame:
+    def simulate(
+        self, h: int, paths: int = 1000, seed: Any = None, exog: Any = None
+    ) -> pd.DataFrame:
         """Draw futures given the data, with a row for each of `h` steps and a column a path."""
-        run, index = self._known_ahead(h, exog)
+        run, index = self._known_ahead(h, exog), self._future(h)
         draws = run.simulate(h, whole_number(paths, "paths"), np.random.default_rng(seed))
         draws = np.exp(draws) if self._sample.log else draws
         return self._join([pd.DataFrame(series, index) for series in draws.T])
@@ -344,17 +362,12 @@ class Fit(Predictor):
         """
         sample, (totals, run) = self._sample, self._end
         y = sample.read_next(new)
-        x = self._design_after(exog, ~np.isnan(y).all(axis=1))
-        fit = copy.copy(self)
-        fit._sample = sample.extended(y, x)
+        x = self._design_after(exog, observed_rows(y))
+        fit = self._with(sample=sample.extended(y, x))
         if run.state is not None:
             added, end = _pass_over(replace(run, y=y, x=x))
             fit._end = Totals(*(old + more for old, more in zip(totals, added))), end  # type: ignore[arg-type]
         return fit
-
-    def __copy__(self) -> Self:
-        """Copy without what was computed on demand, and without touching the data."""
-        return type(self)(**self._arguments())
 
     def plot_components(self, kind: str = "smoothed", level: float = 0.95) -> Any:
         """Draw the data and each component, with bands of coverage `level`; return the figure."""
@@ -367,7 +380,7 @@ class Fit(Predictor):
 
 def _pass_over(run: Run) -> tuple[Totals, Run]:
     out = run("filter", outputs=["final_state"])
-    state, steps = (out["final_state"][0], out["final_cov"][0]), len(run.y)
-    after = {"first": run.first + steps, "origin": run.origin + steps}
+    totals, state, steps = run.totals(out), (out["final_state"][0], out["final_cov"][0]), len(run.y)
+    run = replace(run, first=run.first + steps, origin=run.origin + steps)
     known = None if np.isnan(state[0]).any() else state
-    return run.totals(out), replace(run, y=run.y[:0], x=run.x[:0], **after, state=known)
+    return totals, replace(run, y=run.y[:0], x=run.x[:0], state=known)

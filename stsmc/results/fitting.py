@@ -10,7 +10,7 @@ from .. import kernels
 from .._types import Array, warn, whole_number
 from ..components.structure import Structure
 from ..data.calendar import PLAIN
-from ..data.sample import Sample, prepare
+from ..data.sample import Sample, observed_rows, prepare
 from ..estimation.estimate import estimate
 from ..model import Estimable
 from .fit import Fit
@@ -27,7 +27,7 @@ def read_sample(model: Estimable, y: Any, exog: Any, log: bool, copy: bool = Tru
         values = prepare(values, calendar, log)
     structure = model._structure(calendar, names)
     if structure.columns or exog is not None:
-        x = structure.read_design(exog, calendar, ~np.isnan(values).all(axis=1))
+        x = structure.read_design(exog, calendar, observed_rows(values))
     else:
         x = np.empty((len(values), 0))
     return Sample(values, x, calendar, names, log)
@@ -141,4 +141,6 @@ def simulate(model: Estimable, n: int, params: Mapping[str, float], seed: Any, e
     values, centre = structure.read_parameters(params), np.zeros((1, structure.series))
     run = Run(structure, _NO_VALUES, x, centre, values, "standard")
     y = run.simulate(n, 1, np.random.default_rng(seed))[0]
-    return pd.Series(y[:, 0]) if structure.names is None else pd.DataFrame(y, columns=structure.names)
+    return (
+        pd.Series(y[:, 0]) if structure.names is None else pd.DataFrame(y, columns=structure.names)
+    )

@@ -17,6 +17,19 @@ def quantile_of(level: float) -> float:
     return float(ndtri(0.5 + level / 2))
 
 
+def standardise(y: Array, mean: Array, variance: Array) -> Array:
+    """Return errors over their standard deviations; NaN where those are zero or infinite."""
+    return (y - mean) / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def log_densities(y: Array, mean: Array, variance: Array, log: bool) -> Array:
+    """Return normal log densities of `y` or, if it holds logs, those of the data themselves."""
+    with np.errstate(divide="ignore"):
+        densities = -0.5 * (np.log(2 * np.pi * variance) + standardise(y, mean, variance) ** 2)
+    densities[(variance == 0) & ~np.isnan(y)] = np.inf
+    return densities - y if log else densities
+
+
 def forecast_columns(mean: Array, variance: Array, level: float, log: bool) -> dict[str, Array]:
     """Describe normal forecasts or, with `log`, their exponentials."""
     se = np.sqrt(variance)

@@ -94,13 +94,18 @@ def forecast(data: Any, fans: Mapping[float, pd.DataFrame]) -> Any:
             style = {"color": COLOUR, "alpha": 0.3 / (1 + 0.6 * rank), "lw": 6 * (len(x) == 1)}
             axes.fill_between(x, table["lower"], table["upper"], **style, label=f"{100 * level:g}%")
         dress(axes, "Forecast" + ("" if series.name is None else f" of {series.name}"))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=6,
+        frameon=False,
+    )
     return figure
 
 
 def correlogram(axes: Any, values: Array, lags: int, title: str) -> None:
     """Draw autocorrelations, with the 95% band of white noise."""
-    n = np.count_nonzero(~np.isnan(values))
+    n = int(np.count_nonzero(~np.isnan(values)))
     acf = autocorrelations(values, min(lags, n - 1))[1:]
     axes.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=COLOUR, alpha=0.12, lw=0)
     axes.bar(np.arange(1, len(acf) + 1), acf, width=0.5, color=COLOUR)

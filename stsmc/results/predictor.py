@@ -3,13 +3,13 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..data.sample import Sample
 from . import plots
 from .diagnostics import Diagnostics
+from .forecasting import log_densities, standardise
 from .report import Reported
 from .storage import Storable
 
@@ -53,17 +53,15 @@ class Predictor(Reported, Storable):
 
     @property
     def _standardised(self) -> Array:
-        mean, variance = self._one_step
-        return (self._sample.y - mean) / np.sqrt(np.where(variance > 0, variance, np.nan))
+        return standardise(self._sample.y, *self._one_step)
 
     @property
     def _log_densities(self) -> Array:
         """Each cell's log predictive density, in the data's own units; NaN if it has none."""
-        y, variance = self._sample.y, self._one_step[1]
-        with np.errstate(divide="ignore"):
-            densities = -0.5 * (np.log(2 * np.pi * variance) + self._standardised**2)
-        densities[(variance == 0) & ~np.isnan(y)] = np.inf
-        return densities - y if self._sample.log else densities
+        return log_densities(self._sample.y, *self._one_step, self._sample.log)
+
+    def _future(self, h: int) -> pd.Index:
+        return self._sample.calendar.labels(h, self._sample.steps)
 
     @property
     def data(self) -> pd.Series:

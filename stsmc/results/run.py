@@ -65,7 +65,9 @@ class Run:
         first = first_observed(y) if trim else 0
         structure = model._structure(sample.calendar, sample.names, first)
         firsts = [first] if trim and y.shape[1] == 1 else [first_observed(c[:, None]) for c in y.T]
-        centre = np.array([[y[t, i] if structure.centred[i] else 0.0 for i, t in enumerate(firsts)]])
+        centre = np.array(
+            [[y[t, i] if structure.centred[i] else 0.0 for i, t in enumerate(firsts)]]
+        )
         if not isinstance(values, np.ndarray):
             values = structure.read_parameters(values)
         return cls(structure, y[first:], sample.x[first:], centre, values, method, first)
@@ -73,7 +75,9 @@ class Run:
     @property
     def weights(self) -> Array:
         """The kernel's weights, with a row a problem."""
-        weights = self.structure.space.weights(self.values[None] if self.length is None else self.values)
+        weights = self.structure.space.weights(
+            self.values[None] if self.length is None else self.values
+        )
         if not self.structure.space.linear and not np.isfinite(weights).all():
             raise ValueError("the parameters are infinite or not stationary")
         return weights
@@ -103,9 +107,7 @@ class Run:
             return out
         options.update(x=self.known_x, centre=self.centre, origin=self.origin, method=self.method)
         try:
-            out = kernels.run(
-                task, system, self.y, self.weights, **options
-            )
+            out = kernels.run(task, system, self.y, self.weights, **options)
         except kernels.FilterError as error:
             raise kernels.FilterError(error.status, error.time + self.first, self.method) from None
         warn_of_cancellation(out["summary"], self.method, task == "smooth")
@@ -125,7 +127,9 @@ class Run:
         structure = self.structure
         if self.state is None and 0 < structure.prompt <= resolved < structure.diffuse.shape[1]:
             loglik = self("loglik", self.compile(prompt=False))["summary"]["loglik"].item()
-        return Totals(np.inf if exact and not status else loglik, regular + resolved + exact, resolved)
+        return Totals(
+            np.inf if exact and not status else loglik, regular + resolved + exact, resolved
+        )
 
     def scores(self, points: Array, space: Space) -> Array:
         """Return the score at several points of a space."""

@@ -12,7 +12,7 @@ import secrets
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,10 @@ class Storable:
 
     def _arguments(self) -> dict[str, Any]:
         raise NotImplementedError
+
+    def _with(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed, and nothing that was computed on demand."""
+        return type(self)(**self._arguments() | changes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `stsmc.load` reads. It appears whole, or not at all."""

@@ -56,4 +56,6 @@ def _diagnostics(fit: Any) -> list[pd.DataFrame]:
         return []
     tests = fit.diagnostics(min(15, residuals // 3))
     several = isinstance(tests, dict)
-    return [(pd.concat({k: t.table for k, t in tests.items()}) if several else tests.table).round(3)]
+    return [
+        (pd.concat({k: t.table for k, t in tests.items()}) if several else tests.table).round(3)
+    ]

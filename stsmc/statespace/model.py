@@ -74,7 +74,10 @@ class StateSpace:
         d: Any = None,
         c: Any = None,
     ) -> None:
-        m, p = np.atleast_2d(to_floats(T, "T")).shape[-1], np.atleast_2d(to_floats(Z, "Z")).shape[-2]
+        m, p = (
+            np.atleast_2d(to_floats(T, "T")).shape[-1],
+            np.atleast_2d(to_floats(Z, "Z")).shape[-2],
+        )
         r = m if R is None else np.atleast_2d(to_floats(Q, "Q")).shape[-1]
         if not 0 < min(m, p, r) <= max(m, p, r) <= kernels.MAX_DIMENSION:
             raise ValueError(f"Z, T and Q must each have from 1 to {kernels.MAX_DIMENSION} rows")
@@ -119,15 +122,21 @@ class StateSpace:
         kept, T = self._stationary, _first(self.T)
         block, mean, cov = np.ix_(kept, kept), np.zeros(len(T)), np.zeros(T.shape)
         if T[np.ix_(kept, ~kept)].any():
-            raise ValueError('P1="stationary" needs those states not to depend on diffuse ones in T')
+            raise ValueError(
+                'P1="stationary" needs those states not to depend on diffuse ones in T'
+            )
         if kept.any():
             if np.abs(np.linalg.eigvals(T[block])).max() > 1 - 1e-10:
-                raise ValueError('P1="stationary" needs the eigenvalues of T inside the unit circle')
+                raise ValueError(
+                    'P1="stationary" needs the eigenvalues of T inside the unit circle'
+                )
             mean[kept] = np.linalg.solve(np.eye(kept.sum()) - T[block], push[kept])
             cov[block] = solve_discrete_lyapunov(T[block], noise[block])
         return mean, (cov + cov.T) / 2
 
-    def _compile(self, watch: str, directions: Sequence[Mapping[str, Array]] = ()) -> kernels.System:
+    def _compile(
+        self, watch: str, directions: Sequence[Mapping[str, Array]] = ()
+    ) -> kernels.System:
         (p, m), extra = self.Z.shape[-2:], {}
         if watch == "shocks":
             extra["G"] = self.Q @ _transposed(self.R)
@@ -196,7 +205,9 @@ class StateSpace:
     def forecast(self, y: Any, h: int, method: str = "standard") -> Forecast:
         """Forecast `h` steps after the data. Matrices that vary need n + h steps."""
         y = self._read(y, whole_number(h, "h"))
-        signal, state = (self._run(y, method, "filter", "predicted", w) for w in ("signal", "states"))
+        signal, state = (
+            self._run(y, method, "filter", "predicted", w) for w in ("signal", "states")
+        )
         mean, cov = signal["predicted"] + self.d, signal["predicted_cov"] + self.H
         parts = mean, cov, state["predicted"], state["predicted_cov"]
         return Forecast(*(part[-h:].copy() for part in parts))

@@ -45,7 +45,9 @@ class Derivatives(NamedTuple):
 
 
 class _Estimates:
-    def __init__(self, run: Runner, model: Any, y: Array, task: str, kind: str, method: str) -> None:
+    def __init__(
+        self, run: Runner, model: Any, y: Array, task: str, kind: str, method: str
+    ) -> None:
         self._run, self._model, self._y, self._method = run, model, y, method
         out = run(task, kind, "states")
         self.loglik = float(out["summary"]["loglik"][0])
@@ -56,7 +58,9 @@ class _Estimates:
         """Set variances that are zero but for rounding to zero, and refuse negative ones."""
         variances = np.einsum("tii->ti", cov)
         if (variances < 0).any():
-            predicted = np.einsum("tii->ti", self._run("filter", "predicted", "states")["predicted_cov"])
+            predicted = np.einsum(
+                "tii->ti", self._run("filter", "predicted", "states")["predicted_cov"]
+            )
             usual = np.median(np.where(np.isinf(predicted), 0, np.abs(predicted)), axis=0)
             if (lost := (variances < -1e-8 * usual) & (usual > 0)).any():
                 raise FilterError(Status.INDEFINITE, int(lost.any(axis=1).argmax()), self._method)
@@ -118,7 +122,9 @@ class Smoothed(_Estimates):
     @cached_property
     def _noise(self) -> tuple[Array, Array]:
         out, seen = self._run("smooth", "smoothed", "signal"), ~np.isnan(self._y)
-        gain, rest = noise_regression(np.broadcast_to(self._model.H, out["smoothed_cov"].shape), seen)
+        gain, rest = noise_regression(
+            np.broadcast_to(self._model.H, out["smoothed_cov"].shape), seen
+        )
         errors = np.where(seen, self._y - self._model.d - out["smoothed"], 0)
         cov = np.where(seen[:, :, None] & seen[:, None, :], out["smoothed_cov"], 0)
         return (gain @ errors[..., None])[..., 0], gain @ cov @ gain.swapaxes(1, 2) + rest

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import stsmc as sts
-from dense import differences
 from stsmc import SUTSE, Irregular, Level, Seasonal, Slope
 from stsmc.analyses.encompassing import encompassing
+
+from dense import differences
 
 LOCAL = Level() + Irregular()
 LUNG = sts.datasets.uk_lung_deaths()
@@ -29,7 +30,11 @@ KINDS = [
 
 
 def pair(**covs):
-    return {f"{name}[{key}]": value for name, cov in covs.items() for key, value in zip(["a", "a,b", "b"], cov)}
+    return {
+        f"{name}[{key}]": value
+        for name, cov in covs.items()
+        for key, value in zip(["a", "a,b", "b"], cov)
+    }
 
 
 def random_cov(rng):
@@ -52,14 +57,21 @@ def test_simulation_confirms_the_variances():
     part, weights = LOCAL + Seasonal(4), np.array([1, -2])
     covs = {"level": (1, 0.09, 0.01), "irregular": (0.2, -0.4, 2), "seasonal": (0.3, 0, 0.01)}
     model, params = SUTSE(part, columns="ab"), pair(**covs)
-    theory, y = sts.aggregation_variances(model, params, weights), model.simulate(200_000, params, seed=0)
+    theory, y = (
+        sts.aggregation_variances(model, params, weights),
+        model.simulate(200_000, params, seed=0),
+    )
 
     def errors(series, w):
         fit = part.at(series, {name: np.dot(w, cov) for name, cov in covs.items()})
         return fit.residuals() * fit.forecast(1)["se"].iloc[0]
 
     joint = sts.analyses.totals.multivariate(model.at(y, params), weights)
-    found = [errors(y["a"], [1, 0, 0]) - 2 * errors(y["b"], [0, 0, 1]), y @ weights - joint.mean, errors(y @ weights, [1, -4, 4])]
+    found = [
+        errors(y["a"], [1, 0, 0]) - 2 * errors(y["b"], [0, 0, 1]),
+        y @ weights - joint.mean,
+        errors(y @ weights, [1, -4, 4]),
+    ]
     assert_allclose([np.mean(e[100:] ** 2) for e in found], theory["variance"], 0.01)
     assert joint.variance[-1] == approx(theory.loc["multivariate", "variance"])
     assert theory["variance"].min() < 0.97 * theory["variance"].median()
@@ -68,7 +80,12 @@ def test_simulation_confirms_the_variances():
 
 def test_simulation_confirms_the_size_of_the_estimation_adjustment():
     # The adjustment is the mean square by which estimation moves the prediction.
-    truth, rng, moved, adjustment = {"level": 0.5, "irregular": 1}, np.random.default_rng(0), [], []
+    truth, rng, moved, adjustment = (
+        {"level": 0.5, "irregular": 1},
+        np.random.default_rng(0),
+        [],
+        [],
+    )
     for _ in range(400):
         y = LOCAL.simulate(200, truth, rng)
         fit = LOCAL.fit(y)
@@ -79,7 +96,10 @@ def test_simulation_confirms_the_size_of_the_estimation_adjustment():
 
 
 def test_the_table_equals_what_the_fits_give():
-    weights, model = {"female": -0.5, "male": 2}, SEASONAL + sts.Intervention("1976-02", "pulse")
+    weights, model = (
+        {"female": -0.5, "male": 2},
+        SEASONAL + sts.Intervention("1976-02", "pulse"),
+    )
     parts = LUNG.mask((LUNG.index == "1977-05")[:, None] & [True, False])
     total = 2 * parts["male"] - 0.5 * parts["female"]
     result = sts.compare_aggregation(parts, model, weights, total=total, holdout=6)
@@ -87,8 +107,14 @@ def test_the_table_equals_what_the_fits_give():
     joint, expected = SUTSE(model).fit(parts), []
     for t in np.flatnonzero(result.errors["direct"].notna()[30:]) + 30:
         one = {n: model.at(f.data[:t], f.params).forecast(1).iloc[0] for n, f in fits.items()}
-        means = SUTSE(model).at(parts[:t], joint.params).forecast(1).xs("mean", axis=1, level=1).iloc[0]
-        predictions = 2 * one["male"]["mean"] - 0.5 * one["female"]["mean"], means @ pd.Series(weights), one["total"]["mean"]
+        means = (
+            SUTSE(model).at(parts[:t], joint.params).forecast(1).xs("mean", axis=1, level=1).iloc[0]
+        )
+        predictions = (
+            2 * one["male"]["mean"] - 0.5 * one["female"]["mean"],
+            means @ pd.Series(weights),
+            one["total"]["mean"],
+        )
         expected.append(total.iloc[t] - np.array(predictions))
     assert_allclose(result.errors[30:].dropna(), expected, rtol=1e-6)
     table, direct = result.table, fits["total"]
@@ -96,7 +122,9 @@ def test_the_table_equals_what_the_fits_give():
     assert_allclose(table["mse"], (result.errors**2).mean())
     assert table.loc["direct", "aic"] == approx(sts.compare({0: direct})["aic"].item())
     assert (table["adjusted_variance"] >= table["variance"]).all()
-    assert table.loc["direct", "holdout_mse"] == approx(sts.backtest(model, total, initial=66).table["rmse"][1] ** 2)
+    assert table.loc["direct", "holdout_mse"] == approx(
+        sts.backtest(model, total, initial=66).table["rmse"][1] ** 2
+    )
     assert result.best == table["holdout_mse"].idxmin() and result.best in result.reason
     assert_allclose(result.forecast(3, method="direct"), direct.forecast(3))
 
@@ -110,11 +138,17 @@ def test_correlation_is_made_visible_and_enters_the_intervals(correlation, misle
     assert result.correlation_misleads == ("mislead" in repr(result)) == misleads
     assert result.within_noise
     for method in ("indirect", "multivariate"):
-        assert_allclose(result.forecast(4, method=method)["se"], result.forecast(4, method="direct")["se"], 0.06)
+        assert_allclose(
+            result.forecast(4, method=method)["se"],
+            result.forecast(4, method="direct")["se"],
+            0.06,
+        )
 
 
 def test_unlike_parts_are_clearly_better_forecast_apart():
-    y = SUTSE(LOCAL, columns="ab").simulate(1000, pair(level=(1, 0, 0.001), irregular=(0.01, 0, 2)), 0)
+    y = SUTSE(LOCAL, columns="ab").simulate(
+        1000, pair(level=(1, 0, 0.001), irregular=(0.01, 0, 2)), 0
+    )
     result = sts.compare_aggregation(y, LOCAL, methods=["direct", "indirect"])
     assert result.best == "indirect" and not result.within_noise
 
@@ -143,13 +177,22 @@ def test_derived_forecasts_and_adjusted_series_add_up(method):
         forecast = chosen.forecast(5, method=method)
         for table in (forecast.xs("mean", axis=1, level=1), chosen.seasonally_adjusted(method)):
             assert_allclose(table["total"], table[list(LUNG)] @ weights)
-        assert_allclose(forecast["female", "se"], SEASONAL.fit(LUNG["female"]).forecast(5)["se"], 0.1)
+        assert_allclose(
+            forecast["female", "se"], SEASONAL.fit(LUNG["female"]).forecast(5)["se"], 0.1
+        )
 
 
 def test_the_encompassing_model():
     first = Level(0) + Slope() + Seasonal(12, "trigonometric", [1], 0) + Irregular(2.0)
-    second = Level() + Seasonal(12, "trigonometric", [3]) + sts.Cycle() + Irregular(sts.Periodic(12, [8]))
-    expected = Level() + Slope() + Seasonal(12, "trigonometric", [1, 3]) + Irregular(sts.Periodic(12, [8]))
+    second = (
+        Level()
+        + Seasonal(12, "trigonometric", [3])
+        + sts.Cycle()
+        + Irregular(sts.Periodic(12, [8]))
+    )
+    expected = (
+        Level() + Slope() + Seasonal(12, "trigonometric", [1, 3]) + Irregular(sts.Periodic(12, [8]))
+    )
     assert encompassing([first, second]) == expected + sts.Cycle()
     assert encompassing([SEASONAL, SEASONAL]) == SEASONAL
 
@@ -160,9 +203,18 @@ def test_the_encompassing_model():
         ({"weights": [1, 2, 3]}, "2 parts, and weights has shape"),
         ({"weights": {"male": 1, "women": 1}}, "differ in 'female', 'women'"),
         ({"weights": [1, np.nan]}, "finite"),
-        ({"total": LUNG.sum(axis=1) + (LUNG.index == "1975-03")}, "not the weighted sum.*1975-03"),
-        ({"total": LUNG.sum(axis=1).shift(1, freq="M")}, "misaligned: the total runs from 1974-02"),
-        ({"parts": {"male": LUNG["male"], "female": LUNG["female"][1:]}}, "misaligned: 'female'"),
+        (
+            {"total": LUNG.sum(axis=1) + (LUNG.index == "1975-03")},
+            "not the weighted sum.*1975-03",
+        ),
+        (
+            {"total": LUNG.sum(axis=1).shift(1, freq="M")},
+            "misaligned: the total runs from 1974-02",
+        ),
+        (
+            {"parts": {"male": LUNG["male"], "female": LUNG["female"][1:]}},
+            "misaligned: 'female'",
+        ),
         ({"model": {"male": LOCAL}}, "differ in 'female'"),
         ({"log": True}, "logs do not add"),
         ({"methods": ["joint"]}, "a method must be"),
@@ -183,7 +235,11 @@ def test_clear_errors(options, message):
         ([Level() + sts.ARMA(0, 1), LOCAL], [["arma", "arma.ma1", "irregular"]], False),
         (LOCAL + sts.ARMA(1, 1), [["irregular", "arma", "arma.ma1"]], False),
         (LOCAL + sts.ARMA(2, 1) + sts.Regression("x"), [], True),
-        (LOCAL + sts.Cycle() + Slope(damping=None) + Seasonal(52, "trigonometric", 3), [], True),
+        (
+            LOCAL + sts.Cycle() + Slope(damping=None) + Seasonal(52, "trigonometric", 3),
+            [],
+            True,
+        ),
         (Level(sts.Periodic(4)) + Irregular(sts.Periodic(4)), [], True),
         (SUTSE(LOCAL + Seasonal(4), columns="ab"), [], True),
     ],
@@ -195,7 +251,9 @@ def test_identifiability(model, confounded, condition):
     assert all(name in repr(found) for group in confounded for name in group)
 
 
-@pytest.mark.parametrize("extra", [Slope(), Seasonal(4), sts.ARMA(0, 2), sts.ARMA(1, 1), sts.ARMA(2, 3)], ids=repr)
+@pytest.mark.parametrize(
+    "extra", [Slope(), Seasonal(4), sts.ARMA(0, 2), sts.ARMA(1, 1), sts.ARMA(2, 3)], ids=repr
+)
 def test_the_rank_is_that_of_the_autocovariances_jacobian(extra):
     model = LOCAL + extra
     names = model.parameter_names
@@ -204,7 +262,9 @@ def test_the_rank_is_that_of_the_autocovariances_jacobian(extra):
     def autocovariances(x):
         return sts.StationaryForm(model, dict(zip(names, x))).autocovariances(12).iloc[0]
 
-    assert sts.identifiability(model).rank == np.linalg.matrix_rank(differences(autocovariances, values), 1e-7)
+    assert sts.identifiability(model).rank == np.linalg.matrix_rank(
+        differences(autocovariances, values), 1e-7
+    )
 
 
 def test_identifiability_at_a_special_point():

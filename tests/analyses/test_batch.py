@@ -44,7 +44,10 @@ def long_frame(count=9, steps=60):
 
 def singles(model, frame, **options):
     groups = {key: rows.set_index("ds") for key, rows in frame.groupby("unique_id")}
-    return {key: model.fit(rows["y"], rows if model is RICH else None, **options) for key, rows in groups.items()}
+    return {
+        key: model.fit(rows["y"], rows if model is RICH else None, **options)
+        for key, rows in groups.items()
+    }
 
 
 @pytest.mark.usefixtures("small_pieces")
@@ -87,7 +90,9 @@ def test_monthly_m3_reaches_the_best_known_optima(reference_data):
 
 
 @pytest.mark.usefixtures("small_pieces")
-@pytest.mark.parametrize("form", ["sorted", "shuffled", "timestamps", "text", "polars", "categories"])
+@pytest.mark.parametrize(
+    "form", ["sorted", "shuffled", "timestamps", "text", "polars", "categories"]
+)
 def test_long_frames_equal_single_fits(form):
     frame = long_frame()
     fits = singles(RICH, frame, log=True)
@@ -103,10 +108,17 @@ def test_long_frames_equal_single_fits(form):
     batch = RICH.fit_many(data, log=True)
     future = pd.DataFrame({"x": np.cos(np.arange(70))}, QUARTERS)
     futures = pd.concat(dict.fromkeys(fits, future), names=["unique_id"]).reset_index()
-    tables = batch.forecast(3, 0.8, futures), batch.components(), batch.residuals(), batch.coefficients
+    tables = (
+        batch.forecast(3, 0.8, futures),
+        batch.components(),
+        batch.residuals(),
+        batch.coefficients,
+    )
     assert batch.forecast(3, 0.8, future).equals(tables[0])
     for key, fit in fits.items():
-        forecast, components, residuals, coefficients = (t[t["unique_id"] == key].iloc[:, 2:] for t in tables)
+        forecast, components, residuals, coefficients = (
+            t[t["unique_id"] == key].iloc[:, 2:] for t in tables
+        )
         assert_allclose(batch.params.loc[key], fit.params, rtol=1e-10)
         assert_allclose(batch.table.loc[key, "aic"], fit.aic)
         assert_allclose(forecast, fit.forecast(3, 0.8, future))
@@ -114,7 +126,10 @@ def test_long_frames_equal_single_fits(form):
         assert_allclose(residuals["residual"], fit.residuals())
         assert_allclose(coefficients, fit.coefficients)
         tests = fit.diagnostics(8)
-        assert_allclose(batch.diagnostics(8).loc[key, ["q", "h", "normality"]], [tests.q, tests.h, tests.normality])
+        assert_allclose(
+            batch.diagnostics(8).loc[key, ["q", "h", "normality"]],
+            [tests.q, tests.h, tests.normality],
+        )
         dates = tables[0].loc[forecast.index, "ds"]
         assert list(pd.PeriodIndex(dates, freq="Q")) == list(fit.forecast(3, exog=future).index)
 
@@ -216,7 +231,8 @@ def test_progress_shows_only_when_asked_or_interactive(capsys):
 def test_ctrl_c_stops_work_that_would_take_minutes(call):
     code = f"""
 import numpy as np, stsmc as sts
-model, params = sts.Level() + sts.Seasonal(1500) + sts.Irregular(), dict(level=1, seasonal=1, irregular=1)
+model = sts.Level() + sts.Seasonal(1500) + sts.Irregular()
+params = dict(level=1, seasonal=1, irregular=1)
 y = np.random.default_rng(0).normal(size=300_000)
 model.parameter_names
 print(flush=True)

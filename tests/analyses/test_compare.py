@@ -27,7 +27,9 @@ def test_the_score_is_the_likelihood_given_the_first_observations():
     assert list(table["nobs"]) == [131] * 3
     for name, fit in fits.items():
         y = np.log(Y) if name == "logs" else Y
-        expected = fit.loglik - fit.model.loglik(y[:13], fit.params) - (name == "logs") * y[13:].sum()
+        expected = (
+            fit.loglik - fit.model.loglik(y[:13], fit.params) - (name == "logs") * y[13:].sum()
+        )
         assert_allclose(table.loc[name, "aic"], -2 * expected + 2 * len(fit.params))
 
 
@@ -43,7 +45,11 @@ def test_the_backtest_of_a_random_walk_is_the_naive_forecast():
     for h, row in result.table.iterrows():
         errors = y[99 + h :] - y[99:-h]
         covered = np.abs(errors) < 1.2815516 * sd * h**0.5
-        expected = np.mean(errors**2) ** 0.5, np.mean(np.abs(errors) / scale[: len(errors)]), covered.mean()
+        expected = (
+            np.mean(errors**2) ** 0.5,
+            np.mean(np.abs(errors) / scale[: len(errors)]),
+            covered.mean(),
+        )
         assert_allclose(row, [*expected, 45 - h])
 
 

@@ -2,6 +2,7 @@ import os
 import signal
 import time
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -18,9 +19,13 @@ DATES = pd.date_range("2000-01-01", periods=43, freq="QS")
 @pytest.fixture(scope="module")
 def panel():
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"unique_id": np.repeat([f"s{i}" for i in range(60)], 43), "ds": np.tile(DATES, 60)})
+    frame = pd.DataFrame(
+        {"unique_id": np.repeat([f"s{i}" for i in range(60)], 43), "ds": np.tile(DATES, 60)}
+    )
     frame["x"] = rng.normal(size=len(frame))
-    frame["y"] = (rng.normal(size=len(frame)).cumsum() + frame["x"]).mask(frame["unique_id"] == "s7")
+    frame["y"] = (rng.normal(size=len(frame)).cumsum() + frame["x"]).mask(
+        frame["unique_id"] == "s7"
+    )
     frame = frame.sample(frac=1, random_state=0, ignore_index=True)
     return frame[frame["ds"] < DATES[40]], frame[frame["ds"] >= DATES[40]].drop(columns="y")
 
@@ -28,7 +33,10 @@ def panel():
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -37,14 +45,19 @@ def assert_same(found, expected):
     found, expected = (frame.sort_values(keys, ignore_index=True) for frame in (found, expected))
     assert list(found) == list(expected)
     assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"), rtol=1e-12)
-    assert found.select_dtypes(exclude="number").values.tolist() == expected.select_dtypes(exclude="number").values.tolist()
+    assert (
+        found.select_dtypes(exclude="number").values.tolist()
+        == expected.select_dtypes(exclude="number").values.tolist()
+    )
 
 
 def test_parquet_in_and_out_equals_the_local_results(panel, client, tmp_path):
     (past, future), local = panel, MODEL.fit_many(panel[0])
     dd.from_pandas(past, 5).to_parquet(tmp_path / "in")
     batch = MODEL.fit_many(dd.read_parquet(tmp_path / "in")).persist()
-    batch.forecast(3, exog=dd.from_pandas(future, 2)).to_parquet(tmp_path / "out", write_index=False)
+    batch.forecast(3, exog=dd.from_pandas(future, 2)).to_parquet(
+        tmp_path / "out", write_index=False
+    )
     assert_same(pd.read_parquet(tmp_path / "out"), local.forecast(3, exog=future))
     assert_same(batch.table.compute(), local.table.reset_index())
     assert_same(batch.components().compute(), local.components())
@@ -53,7 +66,8 @@ def test_parquet_in_and_out_equals_the_local_results(panel, client, tmp_path):
 
 def test_more_partitions_than_series(panel):
     few = panel[0][panel[0]["unique_id"].isin(["s1", "s2"])]
-    found = MODEL.fit_many(dd.from_pandas(few, 9)).params.compute(scheduler="synchronous")
+    with dask.config.set({"scheduler": "synchronous", "dataframe.shuffle.method": "tasks"}):
+        found = MODEL.fit_many(dd.from_pandas(few, 9)).params.compute()
     assert_same(found, MODEL.fit_many(few).params.reset_index())
 
 
@@ -63,7 +77,12 @@ def test_a_worker_killed_midway_changes_nothing(panel, client):
         return frame
 
     def kinds_in_memory():
-        return client.run(lambda dask_worker: (os.getpid(), sum(isinstance(v, sts.Batch) for v in dask_worker.data.values())))
+        return client.run(
+            lambda dask_worker: (
+                os.getpid(),
+                sum(isinstance(v, sts.Batch) for v in dask_worker.data.values()),
+            )
+        )
 
     data = dd.from_pandas(panel[0], 12)
     batch = MODEL.fit_many(data.map_partitions(slowly, meta=data._meta)).persist()

@@ -19,7 +19,10 @@ def simulate(ar, n, seed=0):
 def test_german_gnp_equals_partsm(reference_data):
     y = reference_data("franses").loc["gergnp"].set_index("quarter")["value"]
     fit = sts.PAR(2, 4).fit(y, log=True)
-    expected = [[1.360092, 0.279162, 1.236842, 0.637407], [-0.375252, 0.684174, -0.319862, 0.421668]]
+    expected = [
+        [1.360092, 0.279162, 1.236842, 0.637407],
+        [-0.375252, 0.684174, -0.319862, 0.421668],
+    ]
     assert_allclose(fit.ar.T, expected, atol=1e-6)
     assert_allclose(fit.sse, 0.02175196, atol=1e-8)
 
@@ -39,7 +42,9 @@ def test_trends_equal_a_regression_for_each_season():
     fit, full = sts.PAR(1, 4, trend=True).fit(y), y.reindex(GAS.index[1:])
     rows = pd.DataFrame({"one": 1, "t": np.arange(107), "lag": full.shift(), "y": full}).dropna()
     for season, part in rows.groupby(rows.index.quarter):
-        assert_allclose(fit.params.loc[season], np.linalg.lstsq(part.iloc[:, :3], part["y"], None)[0])
+        assert_allclose(
+            fit.params.loc[season], np.linalg.lstsq(part.iloc[:, :3], part["y"], None)[0]
+        )
     assert_allclose(np.sum(fit.residuals() ** 2), fit.nobs)
     assert_allclose(sts.PAR(1, 4, trend=True).fit(y * 1e-3 + 1e5).ar, fit.ar, atol=1e-5)
 
@@ -47,7 +52,12 @@ def test_trends_equal_a_regression_for_each_season():
 def test_the_var_form_and_stationarity():
     fit = sts.PAR(5, 4).fit(GAS)
     Phi, Y = fit.var_form(), GAS.to_numpy().reshape(-1, 4)
-    errors = Y[2:] @ Phi[0].T - Y[1:-1] @ Phi[1].T - Y[:-2] @ Phi[2].T - fit.params["intercept"].to_numpy()
+    errors = (
+        Y[2:] @ Phi[0].T
+        - Y[1:-1] @ Phi[1].T
+        - Y[:-2] @ Phi[2].T
+        - fit.params["intercept"].to_numpy()
+    )
     assert_allclose(errors.ravel(), fit.residuals()[8:] * np.sqrt(fit.sse / fit.nobs), atol=1e-10)
     for last, stationary in ((0.5, True), (1.2, False)):
         fit = sts.PAR(1, 4).fit(simulate([[2], [0.5], [1], [last]], 200))

@@ -8,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy.linalg import convolution_matrix
-from textbook import matrices, reference
 
 import stsmc as sts
 from stsmc import Irregular, Level, Periodic, Seasonal, Slope
+
+from textbook import matrices, reference
 
 
 def harrison_stevens(period, variance=None):
@@ -25,7 +26,9 @@ def some_params(model, seed=0):
 
 NULL = Level() + harrison_stevens(4) + Irregular()
 NOISY = Level() + harrison_stevens(4) + Irregular(Periodic(4, [3]))
-NOISY_Y = NOISY.simulate(160, {"level": 0.3, "seasonal": 0.02, "irregular": 0.5, "irregular[3]": 8}, 0)
+NOISY_Y = NOISY.simulate(
+    160, {"level": 0.3, "seasonal": 0.02, "irregular": 0.5, "irregular[3]": 8}, 0
+)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +64,9 @@ def test_a_sample_from_mid_year_with_gaps_equals_dense(form, first):
     model = Level(Periodic(4, [1])) + Slope(Periodic(4, [2, 3]), damping=0.7)
     model += Seasonal(4, form, variance=Periodic(4)) + Irregular(Periodic(4, [4]))
     params = some_params(model) | {"slope.damping": 0.7}
-    y = model.simulate(44, params, first).set_axis(pd.period_range("2000Q1", periods=48, freq="Q")[first:][:44])
+    y = model.simulate(44, params, first).set_axis(
+        pd.period_range("2000Q1", periods=48, freq="Q")[first:][:44]
+    )
     y.iloc[[0, 1, 6, 20, 40, 41, 42, 43]] = np.nan
     fit, expected = model.at(y[:40], params), reference(model, y, params, season=first)
     assert_allclose(fit.loglik, expected.loglik)
@@ -72,11 +77,18 @@ def test_a_sample_from_mid_year_with_gaps_equals_dense(form, first):
 def test_intervals_widen_in_the_right_season():
     y = NOISY_Y.set_axis(pd.period_range("1980Q1", periods=160, freq="Q"))[5:-2]
     fit = NOISY.fit(y)
-    assert fit.forecast(4)["se"].idxmax().quarter == fit.update([0, 0]).forecast(4)["se"].idxmax().quarter == 3
+    assert (
+        fit.forecast(4)["se"].idxmax().quarter
+        == fit.update([0, 0]).forecast(4)["se"].idxmax().quarter
+        == 3
+    )
 
 
 def test_the_variance_of_the_seasonal_difference():
-    d, y = np.array([1.0, 2, 3, 9]), pd.Series(NOISY_Y.to_numpy(), pd.period_range("1980Q3", periods=160, freq="Q"))
+    d, y = (
+        np.array([1.0, 2, 3, 9]),
+        pd.Series(NOISY_Y.to_numpy(), pd.period_range("1980Q3", periods=160, freq="Q")),
+    )
     params = {f"seasonal[{i + 1}]": value for i, value in enumerate(d)} | {"irregular": 1}
     expected = {
         "harrison-stevens": 4 * d * (d.sum() - d) / d.sum(),
@@ -111,7 +123,9 @@ def test_the_scan_finds_the_season_and_the_kind():
     assert found.best == ("irregular", 3) and "periodic irregular fits it best" in repr(found)
     assert_allclose(found.table["adjusted"], multipletests(found.table["pvalue"], method="holm")[1])
     drifting = Level() + harrison_stevens(4, Periodic(4, [2])) + Irregular()
-    y = drifting.simulate(400, {"level": 0.1, "seasonal": 0.3, "seasonal[2]": np.inf, "irregular": 0.2}, 0)
+    y = drifting.simulate(
+        400, {"level": 0.1, "seasonal": 0.3, "seasonal[2]": np.inf, "irregular": 0.2}, 0
+    )
     assert sts.heteroscedasticity_scan(NULL, y).best == ("seasonal", 2)
     calm = NULL.simulate(160, {"level": 0.3, "seasonal": 0.02, "irregular": 0.5}, 0)
     assert sts.heteroscedasticity_scan(NULL, calm).best is None
@@ -120,13 +134,23 @@ def test_the_scan_finds_the_season_and_the_kind():
 def test_selection_is_exhaustive_for_quarters():
     chosen = sts.select_periodic(NOISY_Y, 4)
     assert len(chosen.table) == 144 and 3 in chosen.table["irregular"][0]
-    assert chosen.fit.aic == chosen.table["aic"].min() <= chosen.scan.tests["irregular", 3].alternative.aic + 1e-6
+    assert (
+        chosen.fit.aic
+        == chosen.table["aic"].min()
+        <= chosen.scan.tests["irregular", 3].alternative.aic + 1e-6
+    )
     assert len(chosen.trends) == 4 and "Best of 144" in repr(chosen)
 
 
 def test_selection_is_stepwise_for_months():
     model = Level() + harrison_stevens(12) + Irregular(Periodic(12, [2, 8]))
-    params = {"level": 0.1, "seasonal": 0.001, "irregular": 1, "irregular[2]": 15, "irregular[8]": 30}
+    params = {
+        "level": 0.1,
+        "seasonal": 0.001,
+        "irregular": 1,
+        "irregular[2]": 15,
+        "irregular[8]": 30,
+    }
     chosen = sts.select_periodic(model.simulate(240, params, 0), 12, "irregular")
     assert {2, 8} <= set(chosen.table["irregular"][0]) and len(chosen.table) < 100
 
@@ -136,16 +160,53 @@ def test_selection_is_stepwise_for_months():
     [
         (lambda: sts.heteroscedasticity_test(NULL, NOISY_Y, 5), "from 1 to 4"),
         (lambda: sts.heteroscedasticity_test(NULL, NOISY_Y[:10], 1), "too few years"),
-        (lambda: sts.heteroscedasticity_test(NULL, NOISY_Y, 1, "slope"), "component must be one of"),
+        (
+            lambda: sts.heteroscedasticity_test(NULL, NOISY_Y, 1, "slope"),
+            "component must be one of",
+        ),
         (lambda: sts.heteroscedasticity_test(NOISY, NOISY_Y, 3), "already sets"),
-        (lambda: sts.heteroscedasticity_test(Level() + Irregular(), NOISY_Y, 1), "give period="),
-        (lambda: sts.heteroscedasticity_test(Level(0) + Irregular(), NOISY_Y, 1, "level", period=4), "no estimated"),
-        (lambda: sts.heteroscedasticity_test(NULL, sts.datasets.airline_passengers(), 1), "contradicts"),
-        (lambda: sts.heteroscedasticity_test(Level() + Seasonal(4), NOISY_Y, 1, "seasonal"), "two neighbouring.*harrison"),
-        (lambda: sts.heteroscedasticity_test(Level() + Seasonal(4, "trigonometric"), NOISY_Y, 1, "seasonal"), "same variance.*harrison"),
-        (lambda: (Level() + Irregular(Periodic(4, [3]))).fit(NOISY_Y.mask(NOISY_Y.index % 4 == 2)), r"irregular\[3\] has no effect"),
-        (lambda: (Level(Periodic(2)) + Seasonal(2, variance=Periodic(2)) + Irregular(Periodic(2))).fit(NOISY_Y), "cannot be told apart"),
-        (lambda: (Level(Periodic(2)) + Seasonal(2, variance=Periodic(2)) + Irregular(Periodic(2))).fit_many([NOISY_Y]), "cannot be told apart"),
+        (
+            lambda: sts.heteroscedasticity_test(Level() + Irregular(), NOISY_Y, 1),
+            "give period=",
+        ),
+        (
+            lambda: sts.heteroscedasticity_test(
+                Level(0) + Irregular(), NOISY_Y, 1, "level", period=4
+            ),
+            "no estimated",
+        ),
+        (
+            lambda: sts.heteroscedasticity_test(NULL, sts.datasets.airline_passengers(), 1),
+            "contradicts",
+        ),
+        (
+            lambda: sts.heteroscedasticity_test(Level() + Seasonal(4), NOISY_Y, 1, "seasonal"),
+            "two neighbouring.*harrison",
+        ),
+        (
+            lambda: sts.heteroscedasticity_test(
+                Level() + Seasonal(4, "trigonometric"), NOISY_Y, 1, "seasonal"
+            ),
+            "same variance.*harrison",
+        ),
+        (
+            lambda: (Level() + Irregular(Periodic(4, [3]))).fit(
+                NOISY_Y.mask(NOISY_Y.index % 4 == 2)
+            ),
+            r"irregular\[3\] has no effect",
+        ),
+        (
+            lambda: (
+                Level(Periodic(2)) + Seasonal(2, variance=Periodic(2)) + Irregular(Periodic(2))
+            ).fit(NOISY_Y),
+            "cannot be told apart",
+        ),
+        (
+            lambda: (
+                Level(Periodic(2)) + Seasonal(2, variance=Periodic(2)) + Irregular(Periodic(2))
+            ).fit_many([NOISY_Y]),
+            "cannot be told apart",
+        ),
     ],
 )
 def test_clear_errors(call, message):
@@ -186,10 +247,14 @@ def dense_autocovariances(model, params, polynomial, lags, period=4):
         P = T @ P @ T.T + system["Q"][s]
     difference = convolution_matrix(polynomial, n, "valid")
     cov = difference @ cov @ difference.T
-    return np.array([[cov[r - period, r - period - lag] for lag in range(lags + 1)] for r in range(period)])
+    return np.array(
+        [[cov[r - period, r - period - lag] for lag in range(lags + 1)] for r in range(period)]
+    )
 
 
-@pytest.mark.parametrize("model", [*FORMS, Level() + sts.Cycle(9, 0.8, EVERY) + sts.ARMA(1, ar=[0.5])], ids=repr)
+@pytest.mark.parametrize(
+    "model", [*FORMS, Level() + sts.Cycle(9, 0.8, EVERY) + sts.ARMA(1, ar=[0.5])], ids=repr
+)
 def test_autocovariances_equal_dense(model):
     params = some_params(model)
     form, everything = sts.StationaryForm(model, params, 4), model.at(NOISY_Y, params).params
@@ -197,8 +262,12 @@ def test_autocovariances_equal_dense(model):
     assert_allclose(form.autocovariances(11), expected, atol=1e-8)
     stacked = form.vector_autocovariances(2)
     for k, i, j in product(range(3), range(4), range(4)):
-        assert stacked[k, i, j] == approx(expected[max(i, j) if k == 0 else i, abs(4 * k + i - j)], abs=1e-8)
-    assert form.vector_state_space().loglik(NOISY_Y.to_numpy().reshape(-1, 4)) == approx(model.loglik(NOISY_Y, params))
+        assert stacked[k, i, j] == approx(
+            expected[max(i, j) if k == 0 else i, abs(4 * k + i - j)], abs=1e-8
+        )
+    assert form.vector_state_space().loglik(NOISY_Y.to_numpy().reshape(-1, 4)) == approx(
+        model.loglik(NOISY_Y, params)
+    )
 
 
 @pytest.mark.parametrize("model", FORMS, ids=repr)
@@ -208,7 +277,9 @@ def test_the_moving_average_reproduces_the_autocovariances(model):
     theta = np.column_stack([np.ones(4), table.drop(columns="variance")])
     variance, q = table["variance"].to_numpy(), theta.shape[1]
     for r, h in product(range(4), range(q + 1)):
-        products = [theta[r, j] * theta[(r - h) % 4, j - h] * variance[(r - j) % 4] for j in range(h, q)]
+        products = [
+            theta[r, j] * theta[(r - h) % 4, j - h] * variance[(r - j) % 4] for j in range(h, q)
+        ]
         assert sum(products) == approx(expected[r, h], abs=1e-9)
     B = form.vector_moving_average()
     for k, gamma in enumerate(form.vector_autocovariances()):
@@ -229,15 +300,24 @@ def test_the_moving_average_reproduces_the_autocovariances(model):
 )
 def test_the_lags_with_periodic_autocovariance_are_those_of_tripodis_table_3_1(trend, kind, lags):
     variances = {kind: Periodic(6, [1])}
-    model = trend + harrison_stevens(6, variances.get("seasonal")) + Irregular(variances.get("irregular"))
+    model = (
+        trend
+        + harrison_stevens(6, variances.get("seasonal"))
+        + Irregular(variances.get("irregular"))
+    )
     table = sts.StationaryForm(model, some_params(model)).autocovariances(9)
     assert list(table.columns[table.std() > 1e-9]) == list(lags)
 
 
 def test_sample_autocovariances_approach_the_theory():
     model = FORMS[2]
-    form, y = sts.StationaryForm(model, some_params(model)), model.simulate(200_000, some_params(model), 0)
+    form, y = (
+        sts.StationaryForm(model, some_params(model)),
+        model.simulate(200_000, some_params(model), 0),
+    )
     assert list(form.differences) == [1, 0, 0, 0, -1]
     assert_allclose(form.sample_autocovariances(y.drop(77)), form.autocovariances(), atol=0.2)
     dated = y[:400].set_axis(pd.period_range("1900Q2", periods=400, freq="Q"))
-    assert_allclose(form.sample_autocovariances(dated), np.roll(form.sample_autocovariances(y[:400]), 1, 0))
+    assert_allclose(
+        form.sample_autocovariances(dated), np.roll(form.sample_autocovariances(y[:400]), 1, 0)
+    )

@@ -5,13 +5,14 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from dense import differences
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from textbook import reference
 
 import stsmc as sts
+
+from dense import differences
+from textbook import reference
 
 N, AHEAD = 40, 4
 FORMS = ("dummy", "trigonometric", "harrison-stevens")
@@ -82,7 +83,10 @@ def rows(exog, first, count):
 
 def assert_equals_dense(model, seed, method):
     params, y, exog = example(model, seed)
-    expected, fit = reference(model, y, params, exog), model.at(y[:N], params, exog, method=method)
+    expected, fit = (
+        reference(model, y, params, exog),
+        model.at(y[:N], params, exog, method=method),
+    )
     assert fit.n_diffuse == expected.n_diffuse
     assert_allclose([fit.loglik, model.loglik(y, params, exog, method)], expected.loglik, 1e-9)
     for name in expected.components:
@@ -120,7 +124,11 @@ def test_fit_is_a_maximum_in_any_units(model):
     params, y, exog = example(model)
     fit = model.fit(y, exog)
     assert fit.converged
-    assert fit.loglik >= model.fit(y, exog, start=params).loglik - 1e-6 >= model.loglik(y, params, exog) - 2e-6
+    assert (
+        fit.loglik
+        >= model.fit(y, exog, start=params).loglik - 1e-6
+        >= model.loglik(y, params, exog) - 2e-6
+    )
     assert_allclose(model.at(y, fit.params, exog).loglik, fit.loglik, rtol=1e-12)
     if model._structure(sts.data.calendar.PLAIN).scalable:
         scaled = model.fit(y * 1e6, exog)
@@ -138,15 +146,24 @@ def test_update_save_pickle_and_batch_agree(model, tmp_path):
     assert hash(part.model) == hash(model)
     updated = part.update(y[27:N], rows(exog, 27, N))
     assert_allclose(updated.loglik, whole.loglik, rtol=1e-10)
-    assert_allclose(updated.forecast(AHEAD, exog=rows(exog, N, AHEAD)), whole.forecast(AHEAD, exog=rows(exog, N, AHEAD)), 1e-9)
+    assert_allclose(
+        updated.forecast(AHEAD, exog=rows(exog, N, AHEAD)),
+        whole.forecast(AHEAD, exog=rows(exog, N, AHEAD)),
+        1e-9,
+    )
     batch, single = model.fit_many([y[:N], y[:N] * 2], exog=exog), model.fit(y[:N], exog)
     assert_allclose(batch.params.loc[0], single.params, rtol=1e-9)
-    assert_allclose(batch.forecast(2, exog=rows(exog, N, AHEAD))["se"][:2], single.forecast(2, exog=rows(exog, N, AHEAD))["se"])
+    assert_allclose(
+        batch.forecast(2, exog=rows(exog, N, AHEAD))["se"][:2],
+        single.forecast(2, exog=rows(exog, N, AHEAD))["se"],
+    )
 
 
 def test_simulation_has_standard_residuals(model):
     params, _, exog = example(model)
-    exog = exog if exog is None else exog.sample(4000, replace=True, random_state=0, ignore_index=True)
+    exog = (
+        exog if exog is None else exog.sample(4000, replace=True, random_state=0, ignore_index=True)
+    )
     residuals = model.at(model.simulate(4000, params, 1, exog), params, exog).residuals()
     assert abs(residuals.var() - 1) < 0.08
     assert abs(residuals.autocorr()) < 0.06
@@ -207,7 +224,10 @@ def test_instruction_sets_agree(isa):
         (lambda: sts.Seasonal(10**9), "limit of 4096 states"),
         (lambda: sts.Seasonal(4) + sts.Seasonal(4, "trigonometric"), "two seasonals"),
         (lambda: sts.Seasonal(4) + sts.Seasonal(8, "trigonometric", [2]), "every frequency"),
-        (lambda: sts.Seasonal(12, "harrison-stevens", variance=ONE_SEASON), "seasonal's period"),
+        (
+            lambda: sts.Seasonal(12, "harrison-stevens", variance=ONE_SEASON),
+            "seasonal's period",
+        ),
         (lambda: sts.Cycle(period=1.5), "period"),
         (lambda: sts.Cycle(damping=1), "period must be fixed"),
         (lambda: sts.ARMA(0), "from 1 to 30"),

@@ -25,7 +25,10 @@ CALENDARS = {
     **{f: dates("2001-03-01", f) for f in ("MS", "ME", "BME", "BMS", "2MS", "QS", "QE-FEB")},
     **{f: dates("2001-03-01", f) for f in ("YS", "YE-JUN", "W-WED", "2W", "D", "3D", "B")},
     **{f: dates("2001-03-01 09:00", f) for f in ("h", "15min", "250ms")},
-    **{f"period {f}": pd.period_range("2001-03-01", periods=N + 3, freq=f) for f in ("M", "Q-MAR", "Y", "W", "D", "2M")},
+    **{
+        f"period {f}": pd.period_range("2001-03-01", periods=N + 3, freq=f)
+        for f in ("M", "Q-MAR", "Y", "W", "D", "2M")
+    },
     "mid-month": dates("2001-03-15", pd.DateOffset(months=1)),
     "month ends at six": dates("2001-03-31 18:00", "ME"),
     "days across a clock change": dates("2021-03-10", "D", tz="Europe/London"),
@@ -92,7 +95,10 @@ def test_duplicates_are_refused_by_date():
         (CALENDARS["QS"].to_period().astype(str), pd.Period("2011Q2")),
         (CALENDARS["years"].astype(str), 1990),
         (CALENDARS["years"].astype(float), 1990),
-        (CALENDARS["hours in autumn"].map(pd.Timestamp.isoformat), pd.Timestamp("2021-11-01T00:00Z")),
+        (
+            CALENDARS["hours in autumn"].map(pd.Timestamp.isoformat),
+            pd.Timestamp("2021-11-01T00:00Z"),
+        ),
     ],
 )
 def test_labels_as_text(labels, following):
@@ -121,7 +127,12 @@ def test_every_kind_of_column():
     expected = MODEL.loglik(np.array(whole, dtype=float), PARAMS)
     dtypes = ("Int64", "Float32", "int64[pyarrow]", "double[pyarrow]", object, "category")
     kinds = [pd.Series(whole, dtype=dtype) for dtype in dtypes]
-    kinds += [kinds[0].to_frame(), kinds[0].astype("string"), pl.Series(whole), pl.DataFrame({"y": whole})]
+    kinds += [
+        kinds[0].to_frame(),
+        kinds[0].astype("string"),
+        pl.Series(whole),
+        pl.DataFrame({"y": whole}),
+    ]
     kinds += [whole, [pd.NA if value is None else Decimal(value) for value in whole]]
     assert [MODEL.loglik(y, PARAMS) for y in kinds] == [expected] * len(kinds)
 
@@ -175,7 +186,13 @@ class TestRegressors:
         fit = self.model.at(self.y, PARAMS, self.x.iloc[::-1, ::-1].assign(unused="text"))
         expected = self.model.at(Y[:N], PARAMS, self.x.to_numpy()[:N])
         future = self.x[N:].reset_index(drop=True)
-        for given in (self.x, self.x.iloc[::-1, ::-1], self.x.to_period(), future, pl.from_pandas(future)):
+        for given in (
+            self.x,
+            self.x.iloc[::-1, ::-1],
+            self.x.to_period(),
+            future,
+            pl.from_pandas(future),
+        ):
             assert_array_equal(fit.forecast(3, exog=given), expected.forecast(3, exog=future))
 
     @pytest.mark.parametrize(

@@ -29,11 +29,19 @@ int main(void) {
     const stsmc_term terms[] = {
         {.matrix = STSMC_Z, .value = ones},
         {.matrix = STSMC_T, .value = ones, .count = M, .row = diagonal, .col = diagonal},
-        {.matrix = STSMC_Q, .value = ones, .count = M, .row = diagonal, .col = diagonal, .weight = 1},
+        {.matrix = STSMC_Q,
+         .value = ones,
+         .count = M,
+         .row = diagonal,
+         .col = diagonal,
+         .weight = 1},
         {.matrix = STSMC_A, .value = ones, .count = 1, .row = diagonal, .col = diagonal}};
     stsmc_system system = {sizeof system, sizeof *terms, terms, 4, 1, M, 1, 1, 1, 0, 0};
-    stsmc_data data = {.size = sizeof data, .rows = N, .y = y, .problems = PROBLEMS, .weights = weights};
-    stsmc_options options = {.size = sizeof options, .workspace = workspace + 1, .workspace_bytes = sizeof workspace - 1};
+    stsmc_data data = {
+        .size = sizeof data, .rows = N, .y = y, .problems = PROBLEMS, .weights = weights};
+    stsmc_options options = {.size = sizeof options,
+                             .workspace = workspace + 1,
+                             .workspace_bytes = sizeof workspace - 1};
     stsmc_summary summary[PROBLEMS];
     stsmc_output output = {.size = sizeof output, .summary = summary, .score = score};
     CHECK(stsmc_version() == STSMC_VERSION);
@@ -46,7 +54,8 @@ int main(void) {
             CHECK(status == (stsmc_has_isa(options.isa) ? STSMC_OK : STSMC_BAD_ISA));
             for (int i = 0; status == STSMC_OK && i < PROBLEMS; i++) {
                 const double F = M * weights[i], two_pi = 8 * atan(1);
-                CHECK(fabs(summary[i].loglik + ((N - 1) * log(two_pi * F) + squares / F) / 2) < 1e-10);
+                CHECK(fabs(summary[i].loglik + ((N - 1) * log(two_pi * F) + squares / F) / 2) <
+                      1e-10);
                 CHECK(fabs(score[i] - (squares / F - (N - 1)) / (2 * weights[i])) < 1e-9);
             }
         }

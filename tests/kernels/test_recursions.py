@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from dense import differences, gls
 from numpy.testing import assert_allclose, assert_array_equal
-from systems import covariance, random_system
 
 from stsmc import kernels
 from stsmc.kernels import System, Term, run
+
+from dense import differences, gls
+from systems import covariance, random_system
 
 METHODS = pytest.mark.parametrize("method", ["standard", "sqrt"])
 
@@ -189,7 +190,7 @@ def test_a_lane_is_untouched_by_its_neighbours(prompt, isa):
 
     together = score(slice(None))
     good = together["summary"]["status"] == kernels.Status.OK
-    assert_array_equal(~good, (start <= 200) & (200 < start + length))
+    assert_array_equal(~good, (start <= 200) & (start + length > 200))
     for i in np.flatnonzero(good):
         alone = score(slice(i, i + 1))
         assert alone["summary"] == together["summary"][i]

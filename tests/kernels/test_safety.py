@@ -48,7 +48,9 @@ def random_call(rng):
         if rng.random() < 0.3 or not rows * cols:
             value = values(*steps, *((rows,) if name in ("d", "c", "a1") else (rows, cols)))
             if name in ("H", "Q", "P1") and value.shape[-1] == value.shape[-2]:
-                value = np.nan_to_num(value).clip(-9, 9) @ np.nan_to_num(value).clip(-9, 9).swapaxes(-1, -2)
+                value = np.nan_to_num(value).clip(-9, 9) @ np.nan_to_num(value).clip(
+                    -9, 9
+                ).swapaxes(-1, -2)
             terms.append(Term(name, value, weight=weight))
             continue
         count, moves = rng.integers(5), (2,) if name in ("Z", "Q", "W", "G") else ()
@@ -74,7 +76,14 @@ def random_call(rng):
         "layout": [None, "lanes", "rows"][rng.integers(3)],
         "full_cov": bool(rng.integers(2)),
     }
-    return task, terms, {name: near(size) for name, size in sizes.items()}, y, np.abs(values(problems, k)), options
+    return (
+        task,
+        terms,
+        {name: near(size) for name, size in sizes.items()},
+        y,
+        np.abs(values(problems, k)),
+        options,
+    )
 
 
 def test_random_shapes_run_or_are_refused(isa):
@@ -157,5 +166,6 @@ def test_errors_pickle():
 
 def test_the_import_is_light_and_obeys_the_environment(monkeypatch):
     monkeypatch.setenv("STSMC_ISA", "baseline")
-    code = "import sys, stsmc.kernels as k; print(k.instruction_set(), {'pandas', 'scipy'} & set(sys.modules))"
+    code = "import sys, stsmc.kernels as k; "
+    code += "print(k.instruction_set(), {'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "baseline set()\n"

@@ -1,14 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from dense import differences, gls
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
-from textbook import matrices, reference
 
 import stsmc as sts
 from stsmc import Irregular, Level, Seasonal, Slope
+
+from dense import differences, gls
+from textbook import matrices, reference
 
 GAS = sts.datasets.uk_gas()
 BSM = Level() + Slope() + Seasonal(4) + Irregular()
@@ -29,7 +30,9 @@ def test_standard_errors_equal_the_dense_hessian():
 
 def test_standard_errors_pass_through_the_search_coordinates():
     model = sts.Cycle() + Irregular()
-    y = model.simulate(300, {"cycle": 1, "cycle.period": 12, "cycle.damping": 0.9, "irregular": 1}, 0)
+    y = model.simulate(
+        300, {"cycle": 1, "cycle.period": 12, "cycle.damping": 0.9, "irregular": 1}, 0
+    )
     fit = model.fit(y)
     hessian = differences(lambda x: model.score(y, dict(zip(fit.params.index, x))), fit.params)
     assert_allclose(fit.params_cov(), np.linalg.inv(-hessian), rtol=1e-3)
@@ -56,7 +59,11 @@ def test_forecasts_of_components_equal_dense():
 @pytest.mark.parametrize("log", [False, True])
 def test_totals_and_paths_agree(log):
     fit = BSM.at(GAS[:40] if log else Y, PARAMS, log=log)
-    paths, forecast, total = fit.simulate(6, 40_000, seed=0), fit.forecast(6), fit.forecast_total(6)
+    paths, forecast, total = (
+        fit.simulate(6, 40_000, seed=0),
+        fit.forecast(6),
+        fit.forecast_total(6),
+    )
     for draws, table in ((paths, forecast), (paths.cumsum(), total)):
         assert_allclose(draws.mean(axis=1), table["mean"], atol=4 * table["se"].max() / 200)
         assert_allclose(draws.std(axis=1), table["se"], rtol=0.02)
@@ -94,7 +101,9 @@ def test_the_adjusted_variance_is_the_delta_method(method):
 
     F, (dv, dF) = moments(fit.params.to_numpy())[1], differences(moments, fit.params)
     cov = np.linalg.inv(dv.T / F @ dv + dF.T / (2 * F**2) @ dF)
-    g = differences(lambda x: model.at(y, dict(zip(fit.params.index, x))).forecast(1)["mean"], fit.params)[0]
+    g = differences(
+        lambda x: model.at(y, dict(zip(fit.params.index, x))).forecast(1)["mean"], fit.params
+    )[0]
     added = fit.forecast(3, adjust=True)["se"] ** 2 - fit.forecast(3)["se"] ** 2
     assert_allclose(added, g @ cov @ g, rtol=1e-5)
 
@@ -106,7 +115,9 @@ def test_the_adjusted_variance_at_a_boundary(model):
     assert ratio.between(1, 1.3).all()
 
 
-@pytest.mark.parametrize(("kind", "column"), [("pulse", "irregular"), ("step", "level"), ("slope", "slope")])
+@pytest.mark.parametrize(
+    ("kind", "column"), [("pulse", "irregular"), ("step", "level"), ("slope", "slope")]
+)
 def test_auxiliary_residuals_are_the_t_values_of_interventions(kind, column):
     effect = (BSM + sts.Intervention(20, kind)).at(Y, PARAMS).coefficients.iloc[0]
     found = BSM.at(Y, PARAMS).auxiliary_residuals()[column][20 - (kind == "slope")]
@@ -115,11 +126,16 @@ def test_auxiliary_residuals_are_the_t_values_of_interventions(kind, column):
 
 def test_drifting_coefficients_equal_dense():
     x = pd.DataFrame({"x": np.random.default_rng(0).normal(size=40)})
-    model, params = Level() + sts.Regression("x", None) + Irregular(), {"level": 1, "regression.x": 0.1, "irregular": 1}
+    model, params = (
+        Level() + sts.Regression("x", None) + Irregular(),
+        {"level": 1, "regression.x": 0.1, "irregular": 1},
+    )
     fit, expected = model.at(Y, params, x), gls(Y, **matrices(model, params, 40, x)[0])
     assert_allclose(fit.coefficient_paths()["x"], expected.state[:, 1])
     assert_allclose(fit.coefficient_paths_se()["x"] ** 2, expected.state_cov[:, 1, 1])
-    assert_allclose(fit.coefficients.loc["x"], [expected.state[-1, 1], expected.state_cov[-1, 1, 1] ** 0.5])
+    assert_allclose(
+        fit.coefficients.loc["x"], [expected.state[-1, 1], expected.state_cov[-1, 1, 1] ** 0.5]
+    )
 
 
 def test_bounds_hold_and_are_reported():
@@ -140,7 +156,9 @@ def test_diagnostics_equal_scipy_and_statsmodels():
     found, residuals = fit.diagnostics(12), fit.residuals().dropna()
     assert_allclose([found.q, found.q_pvalue], acorr_ljungbox(residuals, [12], model_df=3).iloc[0])
     assert_allclose([found.normality, found.normality_pvalue], stats.jarque_bera(residuals))
-    assert_allclose([found.skewness, found.kurtosis - 3], [stats.skew(residuals), stats.kurtosis(residuals)])
+    assert_allclose(
+        [found.skewness, found.kurtosis - 3], [stats.skew(residuals), stats.kurtosis(residuals)]
+    )
     assert_allclose(found.h_critical, stats.f.ppf(0.975, 34, 34))
     assert_allclose(found.h_pvalue, 2 * stats.f.sf(max(found.h, 1 / found.h), 34, 34))
     with pytest.raises(ValueError, match="too few for 200 lags"):
@@ -172,7 +190,9 @@ def test_html_escapes_the_users_names():
     model = Level(name="<i>") + sts.Regression("<b>") + Irregular()
     fit = model.fit(pd.Series(Y, name="<script>"), {"<b>": np.sin(np.arange(40))})
     for html in (fit._repr_html_(), fit.summary()._repr_html_()):
-        assert all(f"&lt;{tag}&gt;" in html and f"<{tag}>" not in html for tag in ("i", "b", "script"))
+        assert all(
+            f"&lt;{tag}&gt;" in html and f"<{tag}>" not in html for tag in ("i", "b", "script")
+        )
 
 
 def test_plots_show_the_results():
@@ -197,8 +217,13 @@ def test_a_cycle_is_found_and_its_intervals_cover():
     batch = model.fit_many(data[:200], threads=1)
     found = 0
     for key in batch:
-        variances = dict(zip(["level", "seasonal", "cycle", "irregular"], 10 ** rng.uniform(-3, 0, (4, 50))))
-        shapes = {"cycle.period": np.exp(rng.uniform(1, 5, 50)), "cycle.damping": rng.uniform(0.3, 0.99, 50)}
+        variances = dict(
+            zip(["level", "seasonal", "cycle", "irregular"], 10 ** rng.uniform(-3, 0, (4, 50)))
+        )
+        shapes = {
+            "cycle.period": np.exp(rng.uniform(1, 5, 50)),
+            "cycle.damping": rng.uniform(0.3, 0.99, 50),
+        }
         starts = pd.DataFrame(variances | shapes).to_dict("records")
         found += batch.loglik[key] > model.fit(data[:200, key], start=starts).loglik - 0.01
     table = batch.forecast(8)

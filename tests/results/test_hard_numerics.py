@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from dense import gls
 from numpy.testing import assert_allclose, assert_array_equal
-from textbook import reference
 
 import stsmc as sts
 from stsmc import Irregular, Level, Regression, Seasonal, Slope
+
+from dense import gls
+from textbook import reference
 
 BSM = Level() + Slope() + Seasonal(4) + Irregular()
 LOCAL = Level() + Irregular()
@@ -60,7 +61,12 @@ def test_gaps_equal_dense(where):
 def test_padding_changes_nothing():
     base, fit = BSM.fit(Y), BSM.fit(np.pad(Y, (5001, 30), constant_values=np.nan))
     assert_array_equal(fit.params, base.params)
-    assert (fit.loglik, fit.aic, fit.bic, fit.nobs) == (base.loglik, base.aic, base.bic, base.nobs)
+    assert (fit.loglik, fit.aic, fit.bic, fit.nobs) == (
+        base.loglik,
+        base.aic,
+        base.bic,
+        base.nobs,
+    )
 
 
 def test_a_full_trigonometric_seasonal_of_even_period_is_resolved():
@@ -85,7 +91,12 @@ def test_a_shared_frequency_is_kept_once(short, long):
 def test_a_tiny_irregular(noise, method):
     y = with_gaps(Y, [10, 11])
     fit = LOCAL.at(y, {"level": 1, "irregular": noise}, method=method)
-    assert_allclose(fit.components_se()["level"].drop([10, 11]), noise**0.5, rtol=1e-3, atol=3e-8 * (not noise))
+    assert_allclose(
+        fit.components_se()["level"].drop([10, 11]),
+        noise**0.5,
+        rtol=1e-3,
+        atol=3e-8 * (not noise),
+    )
     assert_allclose(fit.forecast(3)["se"] ** 2, [1, 2, 3])
     assert np.isfinite(fit.interpolate()).all(axis=None)
     limit = LOCAL.score(y, {"level": 1, "irregular": 1e-9})
@@ -100,7 +111,9 @@ def test_no_noise_on_data_that_moves():
             call()
 
 
-@pytest.mark.parametrize("model", [BSM, BSM + sts.Cycle(), Level() + Slope() + Seasonal(4, "trigonometric")])
+@pytest.mark.parametrize(
+    "model", [BSM, BSM + sts.Cycle(), Level() + Slope() + Seasonal(4, "trigonometric")]
+)
 @pytest.mark.parametrize(
     "exact",
     [
@@ -116,7 +129,9 @@ def test_exact_patterns_are_continued_and_flagged(model, exact):
     assert fit.degenerate and "Degenerate" in str(fit.summary())
     assert_allclose(fit.forecast(8)["mean"], exact(np.arange(60, 68)), rtol=1e-12, atol=1e-10)
     assert (fit.forecast(8)["se"] == 0).all()
-    assert_allclose(fit.components().drop(columns="slope").sum(axis=1), fit.data, rtol=1e-12, atol=1e-10)
+    assert_allclose(
+        fit.components().drop(columns="slope").sum(axis=1), fit.data, rtol=1e-12, atol=1e-10
+    )
 
 
 @pytest.mark.parametrize(
@@ -180,7 +195,14 @@ def test_every_kind_of_array_gives_the_same_result():
     read_only = y.copy()
     read_only.flags.writeable = False
     unaligned = np.frombuffer(b"\0" + y.tobytes(), offset=1)
-    kinds = [read_only, unaligned, np.repeat(y, 2)[::2], y[::-1].copy()[::-1], y[:, None], list(y)]
+    kinds = [
+        read_only,
+        unaligned,
+        np.repeat(y, 2)[::2],
+        y[::-1].copy()[::-1],
+        y[:, None],
+        list(y),
+    ]
     kinds += [y.astype(dtype) for dtype in (int, "f4", ">f8", ">i2", object)]
     masked = [np.ma.array(values, mask=np.isnan(gapped)) for values in (y, y.astype(int))]
     for arrays, plain in ((kinds, y), (masked, gapped)):
@@ -234,7 +256,10 @@ def test_slow_harmonics_beside_a_trend(method):
 
 def test_a_smooth_regressor_equals_80_digits():
     x = pd.DataFrame({"x": np.exp(np.arange(14) / 3e3) + (np.arange(14) > 9)})
-    model, params = Level() + Slope() + Regression("x") + Irregular(), {"level": 1, "slope": 0.1, "irregular": 1}
+    model, params = (
+        Level() + Slope() + Regression("x") + Irregular(),
+        {"level": 1, "slope": 0.1, "irregular": 1},
+    )
     fit, expected = model.at(Y[:14], params, x), reference(model, Y[:14], params, x, digits=80)
     assert_allclose(fit.loglik, expected.loglik, rtol=1e-12)
     assert_allclose(fit.components_se()["level"], expected.components_se["level"], rtol=1e-10)
@@ -242,7 +267,12 @@ def test_a_smooth_regressor_equals_80_digits():
 
 @pytest.mark.parametrize(
     ("bad", "message"),
-    [(7.0, "'bad'.*'level'"), (0.0, "of 'bad' cannot"), (None, "'good' and 'bad'"), (np.arange(80), "'slope'")],
+    [
+        (7.0, "'bad'.*'level'"),
+        (0.0, "of 'bad' cannot"),
+        (None, "'good' and 'bad'"),
+        (np.arange(80), "'slope'"),
+    ],
 )
 def test_a_redundant_regressor_is_named(bad, message):
     x = pd.DataFrame({"good": np.random.default_rng(0).normal(size=80)})

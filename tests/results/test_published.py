@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from pytest import approx
-from textbook import reference
 
 import stsmc as sts
 from stsmc import Irregular, Level, Seasonal, Slope
+
+from textbook import reference
 
 ROAD = sts.datasets.uk_road_casualties()
 DRIVERS = np.log(ROAD["drivers"])
@@ -25,10 +26,34 @@ BOOK = {
     "3.2": ("drivers", Level() + Slope(), 0.6247935, -1.1975, [0.012128, 0, 0.0021181]),
     "3.3": ("drivers", Level() + Slope(0), 0.6247935, -1.20792, [0.0121271, 0, 0.00211869]),
     "3.4": ("finland", Level(0) + Slope(), 0.7864746, -1.33766, [0, 0.00153314, 0.00320083]),
-    "4.1": ("drivers", Level(0) + trigonometric(12, 0), 0.4174873, -0.699558, [0, 0, 0.0175885]),
-    "4.2": ("drivers", Level() + trigonometric(12), 0.9369063, -1.71756, [0.000935947, 5.0e-7, 0.00341592]),
-    "4.3": ("drivers", Level() + trigonometric(12, 0), 0.9363361, -1.72684, [0.000945723, 0, 0.00351385]),
-    "4.4": ("inflation", Level() + trigonometric(4), 3.198464, -6.32962, [2.1197e-5, 1.09e-7, 3.3717e-5]),
+    "4.1": (
+        "drivers",
+        Level(0) + trigonometric(12, 0),
+        0.4174873,
+        -0.699558,
+        [0, 0, 0.0175885],
+    ),
+    "4.2": (
+        "drivers",
+        Level() + trigonometric(12),
+        0.9369063,
+        -1.71756,
+        [0.000935947, 5.0e-7, 0.00341592],
+    ),
+    "4.3": (
+        "drivers",
+        Level() + trigonometric(12, 0),
+        0.9363361,
+        -1.72684,
+        [0.000945723, 0, 0.00351385],
+    ),
+    "4.4": (
+        "inflation",
+        Level() + trigonometric(4),
+        3.198464,
+        -6.32962,
+        [2.1197e-5, 1.09e-7, 3.3717e-5],
+    ),
 }
 # section: lags, Q, its critical value, r(1), (lag, r(lag)), the larger of H and 1/H, N
 DIAGNOSTICS = {
@@ -101,7 +126,10 @@ def test_smoothed_states(section, book_fit):
 
 
 def test_the_books_free_fit_for_finland_is_a_local_maximum(reference_data):
-    y, model = np.log(reference_data("nordic_fatalities")["finland"]), Level() + Slope() + Irregular()
+    y, model = (
+        np.log(reference_data("nordic_fatalities")["finland"]),
+        Level() + Slope() + Irregular(),
+    )
     printed = model.fit(y, start={"level": 1e-4, "slope": 1e-3, "irregular": 3e-3})
     assert (printed.loglik / 34, printed.aic / 34) == approx((0.7864746, -1.27883), abs=5e-6)
     assert list(printed.params) == approx([0, 0.00153314, 0.00320083], rel=5e-4, abs=0)

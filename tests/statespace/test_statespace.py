@@ -2,15 +2,16 @@ import pickle
 
 import numpy as np
 import pytest
-from dense import differences, gls
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
-from systems import covariance, random_system
 
 import stsmc as sts
+
+from dense import differences, gls
+from systems import covariance, random_system
 
 METHODS = pytest.mark.parametrize("method", ["standard", "sqrt"])
 LEVEL = {"Z": 1, "H": 1, "T": 1, "Q": 1}
@@ -51,7 +52,11 @@ def test_equals_dense_in_any_column_order(method, seed):
 def test_singular_noise_equals_dense(method, rank):
     matrices, y = random_system(3, states=5, series=3)
     rng = np.random.default_rng(rank)
-    matrices |= {"Z": rng.normal(size=(3, 5)), "Q": covariance(rng, 5), "P1": covariance(rng, 5)}
+    matrices |= {
+        "Z": rng.normal(size=(3, 5)),
+        "Q": covariance(rng, 5),
+        "P1": covariance(rng, 5),
+    }
     matrices["H"] = covariance(rng, 3, rank) if rank else np.zeros((3, 3))
     expected, out = gls(y, **matrices), state_space(matrices).smooth(y, method)
     close(out.loglik, expected.loglik)
@@ -83,7 +88,13 @@ def test_barely_observed_directions_equal_80_digits(method, seed):
     rng, t = np.random.default_rng(seed), np.arange(12)
     # Almost collinear at first: the second regressor departs from the first only late.
     Z = np.stack([np.ones(12), 1 + 1e-7 * t + (t > 7), np.cos(t / 40)], axis=-1)[:, None]
-    matrices = {"Z": Z, "H": np.eye(1), "T": np.eye(3), "Q": covariance(rng, 3, 1), "A": np.eye(3)}
+    matrices = {
+        "Z": Z,
+        "H": np.eye(1),
+        "T": np.eye(3),
+        "Q": covariance(rng, 3, 1),
+        "A": np.eye(3),
+    }
     y = rng.normal(size=12)
     expected, out = gls(y, **matrices, digits=80), state_space(matrices).smooth(y, method)
     assert_allclose(out.loglik, expected.loglik, rtol=1e-12)
@@ -129,7 +140,17 @@ def test_forecasts_equal_dense(method):
 
 
 def test_a_mixed_start():
-    model = sts.StateSpace([1, 1], 1, np.diag([1, 0.5]), np.eye(2), None, None, "stationary", np.diag([1, 0]), c=[0, 2])
+    model = sts.StateSpace(
+        [1, 1],
+        1,
+        np.diag([1, 0.5]),
+        np.eye(2),
+        None,
+        None,
+        "stationary",
+        np.diag([1, 0]),
+        c=[0, 2],
+    )
     assert_allclose(model.P1, np.diag([0, 4 / 3]))
     assert_allclose(model.a1, [0, 4])
     assert pickle.loads(pickle.dumps(model)).filter([1, 2, 3]).n_diffuse == 1
@@ -166,7 +187,9 @@ def test_derivatives_follow_a_stationary_start():
     directions = [{"T": [[1, 0], [0, 0]]}, {"R": [[0], [1]]}, {"Q": 1}, {"Z": [1, 0]}]
     out = build(x).derivatives(np.r_[y, np.nan], directions)
     assert_allclose(out.score, differences(lambda x: build(x).loglik(y), x), 1e-7)
-    assert_allclose(out.d_prediction[-1:], differences(lambda x: build(x).forecast(y, 1).mean, x), 1e-6)
+    assert_allclose(
+        out.d_prediction[-1:], differences(lambda x: build(x).forecast(y, 1).mean, x), 1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -203,7 +226,9 @@ def test_lost_precision_is_reported_and_the_square_root_keeps_it(size):
     model = sts.StateSpace(**matrices, P1=P1)
     with pytest.raises((sts.FilterError, sts.FitWarning), match='method="sqrt"'):
         model.smooth(y)
-    assert_allclose(model.smooth(y, "sqrt").state_cov, gls(y, **matrices, P1=P1, digits=80).state_cov, 1e-5)
+    assert_allclose(
+        model.smooth(y, "sqrt").state_cov, gls(y, **matrices, P1=P1, digits=80).state_cov, 1e-5
+    )
 
 
 def broken(matrix, step, value):
@@ -224,7 +249,10 @@ def broken(matrix, step, value):
         ({"P1": np.ones((5, 2, 2))}, "P1 has shape"),
         ({"T": broken(np.eye(2), 3, np.nan)}, "T has a NaN or an infinity at time 3"),
         ({"Q": broken(np.eye(2), 2, 0.5)}, "Q is not symmetric at time 2"),
-        ({"H": [np.eye(2)] * 4 + [[[1, 2], [2, 1]]]}, "H is not positive semidefinite at time 4"),
+        (
+            {"H": [np.eye(2)] * 4 + [[[1, 2], [2, 1]]]},
+            "H is not positive semidefinite at time 4",
+        ),
         ({"Q": 1e-30 * np.array([[0, 1], [1, 1]])}, "Q is not positive semidefinite"),
         ({"P_inf": np.diag([1, -1e-20])}, "P_inf is not positive semidefinite"),
         ({"P1": "stationary"}, "inside the unit circle"),
