@@ -43,8 +43,7 @@ static bool indices_fit(Call *call, const stsmc_term *term) {
         const int32_t *col = term->col + step * term->count;
         for (int64_t e = 0; e < term->count; e++) {
             if (!within(row[e], 0, rows - 1) || !within(col[e], 0, cols - 1) ||
-                (!row_moves && row[e] != term->row[e]) ||
-                (!col_moves && col[e] != term->col[e]))
+                (!row_moves && row[e] != term->row[e]) || (!col_moves && col[e] != term->col[e]))
                 return false;
             call->correlated |= matrix == STSMC_H && row[e] != col[e];
         }
@@ -53,8 +52,7 @@ static bool indices_fit(Call *call, const stsmc_term *term) {
 }
 
 static bool term_fits(Call *call, const stsmc_term *term) {
-    if (!within(term->matrix, 0, MATRICES - 1) ||
-        !within(term->weight, 0, call->system.weights) ||
+    if (!within(term->matrix, 0, MATRICES - 1) || !within(term->weight, 0, call->system.weights) ||
         !within(term->count, 0, MAX_ENTRIES - call->entries[term->matrix]) ||
         !within(term->index_steps, 1, MAX_STEPS) || !within(term->value_steps, 1, MAX_STEPS) ||
         (!term->value && !within(term->column, 0, call->data.columns - term->count)))

@@ -12,8 +12,7 @@ static inline double radius(double a, double b) {
 }
 
 /* (x, y) <- (c x + s y, c y - s x) */
-static inline void rotate(int64_t n, double c, double s, double *restrict x,
-                          double *restrict y) {
+static inline void rotate(int64_t n, double c, double s, double *restrict x, double *restrict y) {
     for (int64_t k = 0; k < n; k++) {
         const double xk = x[k];
         x[k] = c * xk + s * y[k];

@@ -90,11 +90,10 @@ int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data
 }
 
 static bool output_fits(const stsmc_output *o) {
-    return o->summary && !o->predicted == !o->predicted_cov &&
-           !o->filtered == !o->filtered_cov && !o->smoothed == !o->smoothed_cov &&
-           !o->shock == !o->shock_cov && !o->prediction == !o->variance &&
-           !o->d_prediction == !o->d_variance && !o->error == !o->error_variance &&
-           !o->final_state == !o->final_cov;
+    return o->summary && !o->predicted == !o->predicted_cov && !o->filtered == !o->filtered_cov &&
+           !o->smoothed == !o->smoothed_cov && !o->shock == !o->shock_cov &&
+           !o->prediction == !o->variance && !o->d_prediction == !o->d_variance &&
+           !o->error == !o->error_variance && !o->final_state == !o->final_cov;
 }
 
 int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,

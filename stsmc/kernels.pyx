@@ -336,6 +336,7 @@ def run(
     layout=None,
     bint full_cov=False,
     bint check=True,
+    bint dry=False,
 ):
     """Run the filter, and what else a task needs, on one problem or many.
 
@@ -363,6 +364,8 @@ def run(
         Give whole covariance matrices, and not their diagonals.
     check : bool
         Raise if a problem fails. Otherwise the failure is left in its summary.
+    dry : bool
+        Only check the arguments and the memory limit, and return no outputs.
 
     Returns
     -------
@@ -452,6 +455,8 @@ def run(
             f"this needs {memory / 2**30:.3g} GiB, and the limit is {byte_limit / 2**30:.3g}; "
             "stsmc.kernels.set_memory_limit raises it"
         )
+    if dry:
+        return {}
 
     summary = empty(data.problems, SUMMARY)
     result = {"summary": summary}

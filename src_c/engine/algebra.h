@@ -23,8 +23,8 @@ INLINE int block_of(int i) {
 #define ROW(S, stride, i) ((S) + (ptrdiff_t)(i) * (stride))
 
 /* Runs k over the packs of n entries, a whole block at a time. */
-#define EACH_PACK(k, n)                                                                        \
-    for (ptrdiff_t block_ = 0; block_ < (n); block_ += BLOCK)                                  \
+#define EACH_PACK(k, n)                                                                            \
+    for (ptrdiff_t block_ = 0; block_ < (n); block_ += BLOCK)                                      \
     _Pragma("GCC unroll 2") for (ptrdiff_t k = block_; k < block_ + BLOCK; k += PER)
 
 /* The pack that starts at entry k. */

@@ -34,5 +34,5 @@ static void *take_bytes(Arena *arena, double bytes) {
     return memory;
 }
 
-#define TAKE(arena, type, rows, cols)                                                          \
+#define TAKE(arena, type, rows, cols)                                                              \
     ((type *)take_bytes(arena, (double)sizeof(type) * (double)(rows) * (double)(cols)))

@@ -4,9 +4,9 @@
 #define IF_ROOT(P, ...)
 #else
 #include "root.h"
-#define IF_ROOT(P, ...)                                                                        \
-    if ((P)->rooted) {                                                                         \
-        __VA_ARGS__                                                                            \
+#define IF_ROOT(P, ...)                                                                            \
+    if ((P)->rooted) {                                                                             \
+        __VA_ARGS__                                                                                \
     }
 #endif
 
@@ -80,9 +80,8 @@ static void cov_apply_gain(Covariance *P, real H, real F, const real *M, const r
 /* P <- T P T' */
 INLINE void cov_transit(Covariance *P, const System *s, const Transit *work) {
     IF_ROOT(
-        P, for (int i = 0; i < P->m; i++) {
-            transit(s, work, FORWARD, 1, ROW(P->root.S, P->root.width, i));
-        } return;)
+        P, for (int i = 0; i < P->m;
+                i++) { transit(s, work, FORWARD, 1, ROW(P->root.S, P->root.width, i)); } return;)
     if (s->matrix[STSMC_T].count)
         sandwich(s, work, FORWARD, P->S);
 }

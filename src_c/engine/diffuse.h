@@ -31,8 +31,7 @@ static void diffuse_allocate(Diffuse *g, int d, Arena *arena) {
 
 /* Raises `peak`, one row's record of |z|'|X_j|, and the units with it if the row is observed.
  */
-static void track_sizes(Diffuse *g, const Row *z, const real *X, int ld, mask seen,
-                        real *peak) {
+static void track_sizes(Diffuse *g, const Row *z, const real *X, int ld, mask seen, real *peak) {
     for (int j = 0; j < g->d; j++) {
         peak[j] = larger(peak[j], row_size(z, ROW(X, ld, j)));
         g->unit[j] = larger(g->unit[j], only(seen, peak[j]));

@@ -182,8 +182,7 @@ static void judge_noiseless(Filter *f, int i, const Cell *c, mask lanes, real si
     const real slack = 1e-9 * (f->largest[i] + row_size(&c->z, a)) +
                        4 * DBL_EPSILON * fabs(elapsed) * magnitude(f->centre[i]);
     const mask exact = lanes & unless(c->diffuse | c->regular);
-    fail(f, lanes & unless((size == 0) | ((size > 1e-140) & (size < 1e140))),
-         STSMC_OUT_OF_RANGE);
+    fail(f, lanes & unless((size == 0) | ((size > 1e-140) & (size < 1e140))), STSMC_OUT_OF_RANGE);
     fail(f, lanes & ((c->H != 0) | (c->given < -1e-12 * size)), STSMC_INDEFINITE);
     fail(f, exact & unless(magnitude(c->v) <= slack), STSMC_IMPOSSIBLE);
     if (f->differentiating)
@@ -282,16 +281,15 @@ static void summarise(Filter *f) {
     for (int l = 0; l < lanes_in_use(f); l++) {
         stsmc_summary *summary = &f->call->output.summary[f->first + l];
         const double cancellation = LANE(f->cancellation, l);
-        *summary =
-            (stsmc_summary){.squares = LANE(f->squares, l),
-                            .cancellation = f->P.rooted ? sqrt(cancellation) : cancellation,
-                            .regular = (int64_t)LANE(f->regular, l),
-                            .resolved = (int64_t)LANE(f->resolved, l),
-                            .exact = (int64_t)LANE(f->exact, l),
-                            .status = (int64_t)LANE(f->status, l),
-                            .time = (int64_t)LANE(f->time, l)};
-        summary->loglik = -0.5 * (log_2pi * (double)summary->regular +
-                                  log_of(&f->determinant, l) + summary->squares);
+        *summary = (stsmc_summary){.squares = LANE(f->squares, l),
+                                   .cancellation = f->P.rooted ? sqrt(cancellation) : cancellation,
+                                   .regular = (int64_t)LANE(f->regular, l),
+                                   .resolved = (int64_t)LANE(f->resolved, l),
+                                   .exact = (int64_t)LANE(f->exact, l),
+                                   .status = (int64_t)LANE(f->status, l),
+                                   .time = (int64_t)LANE(f->time, l)};
+        summary->loglik = -0.5 * (log_2pi * (double)summary->regular + log_of(&f->determinant, l) +
+                                  summary->squares);
         if (summary->status != STSMC_OK)
             summary->loglik = summary->status == STSMC_IMPOSSIBLE ? -INFINITY : NAN;
     }

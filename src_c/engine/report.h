@@ -33,8 +33,8 @@ static Slot slot_of(const Filter *f, const Report *r, int64_t k, double *mean, d
 }
 
 /* Runs over the pairs b <= a that a slot holds. */
-#define EACH_PAIR(slot, a, b)                                                                  \
-    for (int a = 0; a < (slot).k; a++)                                                         \
+#define EACH_PAIR(slot, a, b)                                                                      \
+    for (int a = 0; a < (slot).k; a++)                                                             \
         for (int b = (slot).full ? 0 : a; b <= a; b++)
 
 INLINE double *cov_in(Slot slot, int a, int b) {
@@ -55,8 +55,7 @@ static void watch(Filter *f, double *loadings, double *means) {
         for (int j = 0; j <= f->d; j++)
             mean[j] = row_dot(f->m, &w, ROW(f->X, f->ld, j));
         if (f->diffuse.open)
-            track_sizes(&f->diffuse, &w, f->X, f->ld, NONE,
-                        ROW(f->reach, f->diffuse.ld, f->p + a));
+            track_sizes(&f->diffuse, &w, f->X, f->ld, NONE, ROW(f->reach, f->diffuse.ld, f->p + a));
     }
 }
 

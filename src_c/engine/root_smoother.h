@@ -13,8 +13,7 @@ typedef struct {
     double *spare; /* (m + 1) x m */
 } RootSmoother;
 
-static void root_smoother_allocate(RootSmoother *s, const Filter *f, Arena *arena,
-                                   Arena *tape) {
+static void root_smoother_allocate(RootSmoother *s, const Filter *f, Arena *arena, Arena *tape) {
     s->links = TAKE(tape, double, (f->call->longest + 1) * 2 * f->m, f->ld);
     s->heads = TAKE(tape, double, f->call->longest * f->p, f->ld);
     s->u = TAKE(arena, double, f->d + 1, f->ld);
@@ -55,8 +54,8 @@ static void record_forgotten(const Filter *f, RootSmoother *s) {
 }
 
 /* Adds the smoothed part to r->means, and sets the slot's covariance given delta. */
-static void root_smooth_watched(const Filter *f, RootSmoother *s, Report *r,
-                                const double *loadings, Slot slot) {
+static void root_smooth_watched(const Filter *f, RootSmoother *s, Report *r, const double *loadings,
+                                Slot slot) {
     if (f->system.now == f->steps - 1)
         for (int i = 0; i < f->m; i++)
             ROW(s->Y, f->ld, i)[i] = 1;

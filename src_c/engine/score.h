@@ -221,8 +221,7 @@ static void information_pass(Filter *f, const Backward *b, Score *s) {
         push_shocks(f, s, &system->matrix[STSMC_Q], ROW(s->shocks, f->ld, t));
         for (int j = 0; s->n_drifts && j < k; j++)
             if (s->drift_of[j + 1])
-                axpy(f->m, ONE, push_at(f, s, s->drift_of[j + 1] - 1),
-                     ROW(s->working, f->ld, j));
+                axpy(f->m, ONE, push_at(f, s, s->drift_of[j + 1] - 1), ROW(s->working, f->ld, j));
     }
     for (int j = 0; j < k; j++)
         for (int l = 0; l <= j; l++) {

@@ -62,8 +62,7 @@ static void report_pass(Filter *f, Steady *steady, Report *r, Backward *b, Smoot
         report_final(f, r);
 }
 
-static void smooth_watched(Filter *f, Backward *b, Report *r, const double *loadings,
-                           Slot slot) {
+static void smooth_watched(Filter *f, Backward *b, Report *r, const double *loadings, Slot slot) {
     /* Many rows are worth one matrix product, for which N must be whole. */
     if (slot.k > 3) {
         sym_mirror(f->m, b->N, true);

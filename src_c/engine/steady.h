@@ -107,8 +107,7 @@ static bool has_settled(const Filter *f, const Steady *s, int64_t t) {
     for (int i = 0; i < f->m; i++)
         for (int j = 0; j <= i; j++) {
             const double change = sym_at(f->m, f->P.S, i, j) - sym_at(f->m, s->before, i, j);
-            if (!(change * change <=
-                  most * most * cov_diagonal(&f->P, i) * cov_diagonal(&f->P, j)))
+            if (!(change * change <= most * most * cov_diagonal(&f->P, i) * cov_diagonal(&f->P, j)))
                 return false;
         }
     return true;

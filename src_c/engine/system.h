@@ -133,13 +133,13 @@ static void put(Matrix *X, int at, int row, int col, int weight, double value) {
 }
 
 /* Calls `body` with e, row and col for each entry of a feed's first step. */
-#define EACH_ENTRY(feed, cols, body)                                                           \
-    for (int e = 0, i_ = 0, j_ = 0; e < (feed)->term.count; e++) {                             \
-        const int row = (feed)->offset + ((feed)->term.row ? (feed)->term.row[e] : i_);        \
-        const int col = (feed)->offset + ((feed)->term.row ? (feed)->term.col[e] : j_);        \
-        if (++j_ == (cols))                                                                    \
-            i_++, j_ = 0;                                                                      \
-        body                                                                                   \
+#define EACH_ENTRY(feed, cols, body)                                                               \
+    for (int e = 0, i_ = 0, j_ = 0; e < (feed)->term.count; e++) {                                 \
+        const int row = (feed)->offset + ((feed)->term.row ? (feed)->term.row[e] : i_);            \
+        const int col = (feed)->offset + ((feed)->term.row ? (feed)->term.col[e] : j_);            \
+        if (++j_ == (cols))                                                                        \
+            i_++, j_ = 0;                                                                          \
+        body                                                                                       \
     }
 
 /* Gives each entry of a matrix its place, in order of rows. A sparse T is kept as T - I: its
@@ -157,8 +157,8 @@ static void arrange(System *s, const Call *call, int id) {
         const bool constant = term->value && term->value_steps == 1 && !term->weight;
         if (f->matrix == id)
             EACH_ENTRY(f, cols_of(&call->system, term->matrix), {
-                const bool one = less_identity && constant && row == col && extra[row] &&
-                                 term->value[e] == 1;
+                const bool one =
+                    less_identity && constant && row == col && extra[row] && term->value[e] == 1;
                 extra[row] -= one;
                 f->place[e] = one || (is_symmetric(id) && !term->row && col > row) ? -1 : 0;
                 X->first[row + 1] += f->place[e] == 0;

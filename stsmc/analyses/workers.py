@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import kernels
 from .._types import Array, whole_number
@@ -28,11 +27,12 @@ def thread_count(threads: int | None) -> int:
 
 def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
     """Return a bar that by default shows only after a while, and only to a person."""
-    from tqdm.auto import tqdm as bar_class
+    # In a notebook this import may warn of missing widgets, so leave it until it is needed.
+    from tqdm.auto import tqdm
 
-    if progress is not None:
-        return (bar_class if progress else tqdm)(total=total, unit=unit, disable=not progress)
-    return bar_class(total=total, unit=unit, disable=None, delay=2, leave=False)
+    if progress is None:
+        return tqdm(total=total, unit=unit, disable=None, delay=2, leave=False)
+    return tqdm(total=total, unit=unit, disable=not progress)
 
 
 def split(length: Array, states: int, threads: int) -> list[slice]:

@@ -49,7 +49,7 @@ def read_series(data: Any) -> tuple[Array, Calendar, list[Hashable]]:
     if np.ndim(data) == 2 and np.shape(data)[1] != 1:
         raise ValueError(
             f"y has {np.shape(data)[1]} columns, and this takes one series, with any dates in its "
-            "index; fit_many and SUTSE take several"
+            "index; fit_many, auto_many and SUTSE take several"
         )
     return read_table(data)
 

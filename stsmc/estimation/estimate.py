@@ -91,6 +91,15 @@ def _search(
     likelihood = Likelihood(structure, explored, method, layout_for(structure))
     if stretch is None:
         return _explore(likelihood, own) if defaults else likelihood.maximise(own)
+    # Refuse now, and not after exploring, a series whose backward pass cannot be held.
+    options = {"outputs": ["score", "information"], "method": method, "layout": "rows"}
+    rows.run(
+        "score",
+        structure.system,
+        np.zeros((len(own), structure.space.n_weights)),
+        **options,
+        dry=True,
+    )
     likelihood_of_all = Likelihood(structure, rows, method, "rows")
     if defaults:
         ends = _explore(likelihood, own[:, :0]).ends

@@ -1,7 +1,8 @@
 """One structure at given parameters, on one stretch of data or on several in a row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..data.sample import Sample, first_observed
 from ..estimation.likelihood import Rows, pull_back
 from ..kernels import Term
 from ..model import Estimable
-from ..statespace.accuracy import warn_of_cancellation
+from ..statespace.accuracy import loses_digits, warn_of_cancellation
 
 
 class Totals(NamedTuple):
@@ -99,6 +100,20 @@ class Run:
         """Run a task of the kernel."""
         if system is None:
             system = self.structure.system if self.state is None else self.compile()
+        out = self._attempt(task, system, **options)
+        smoothing = "smoothed" in out
+        if (
+            smoothing
+            and self.method == "standard"
+            and loses_digits(out["summary"], "standard", True)
+        ):
+            # As after a very long gap. The square root gives the same estimates, accurately.
+            with suppress(MemoryError):
+                return replace(self, method="sqrt")(task, system, **options)
+        warn_of_cancellation(out["summary"], self.method, smoothing)
+        return out
+
+    def _attempt(self, task: str, system: kernels.System, **options: Any) -> Any:
         if self.length is not None:
             out = self.rows().run(task, system, self.weights, method=self.method, **options)
             failed = self.by_row(out["summary"]["status"] != kernels.Status.OK)
@@ -107,11 +122,9 @@ class Run:
             return out
         options.update(x=self.known_x, centre=self.centre, origin=self.origin, method=self.method)
         try:
-            out = kernels.run(task, system, self.y, self.weights, **options)
+            return kernels.run(task, system, self.y, self.weights, **options)
         except kernels.FilterError as error:
             raise kernels.FilterError(error.status, error.time + self.first, self.method) from None
-        warn_of_cancellation(out["summary"], self.method, task == "smooth")
-        return out
 
     def by_row(self, values: Array) -> Array:
         """Repeat each problem's values for each of its rows, or leave them to broadcast."""

@@ -7,9 +7,14 @@ from .._types import Array, warn
 _MOST_CANCELLATION = 1e12
 
 
-def warn_of_cancellation(summary: Array, method: str, smoothing: bool = False) -> None:
-    """Warn if a run's variances differ so much in size that few digits survive."""
+def loses_digits(summary: Array, method: str, smoothing: bool) -> bool:
+    """Whether a run's variances differ so much in size that few digits survive."""
     power = 2 if smoothing and method == "standard" else 1
-    if summary["cancellation"].item() > _MOST_CANCELLATION ** (1 / power):
+    return bool(max(summary["cancellation"].tolist()) > _MOST_CANCELLATION ** (1 / power))
+
+
+def warn_of_cancellation(summary: Array, method: str, smoothing: bool = False) -> None:
+    """Warn if they do."""
+    if loses_digits(summary, method, smoothing):
         remedy = '; method="sqrt" keeps more' if method == "standard" else ""
         warn(f"the variances differ so much in size that few digits may be correct{remedy}")

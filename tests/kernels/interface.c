@@ -6,8 +6,8 @@
 
 #include <stsmc.h>
 
-#define CHECK(condition)                                                                       \
-    if (!(condition))                                                                          \
+#define CHECK(condition)                                                                           \
+    if (!(condition))                                                                              \
     return printf("failed: %s\n", #condition), EXIT_FAILURE
 
 enum { N = 50, M = 9, PROBLEMS = 11 };

@@ -69,6 +69,19 @@ def test_padding_changes_nothing():
     )
 
 
+def test_a_very_long_gap_costs_the_components_no_accuracy():
+    base, padded = BSM.at(Y, PARAMS), np.pad(Y, (5000, 0), constant_values=np.nan)
+    assert_allclose(BSM.at(padded, PARAMS).components_se()[5000:], base.components_se(), 1e-8)
+    found = BSM.fit_many([padded]).components()["slope_se"][5000:]
+    assert_allclose(found, BSM.fit(Y).components_se()["slope"], 1e-8)
+
+
+def test_a_fit_past_the_memory_limit_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr("stsmc.estimation.estimate._explore", None)
+    with pytest.raises(MemoryError, match="GiB"):
+        (Level() + Seasonal(365) + Irregular()).fit(np.arange(3e6))
+
+
 def test_a_full_trigonometric_seasonal_of_even_period_is_resolved():
     fit = (Level() + Seasonal(12, "trigonometric") + Irregular()).fit(Y)
     assert fit.n_diffuse == fit.residuals().isna().sum() == 12
