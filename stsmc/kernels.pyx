@@ -10,6 +10,7 @@ from collections import namedtuple
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport int32_t, int64_t
@@ -56,6 +57,7 @@ cdef object SUMMARY = np.dtype(
     [(name, "f8") for name in ("loglik", "squares", "cancellation")]
     + [(name, "i8") for name in ("regular", "resolved", "exact", "status", "time")]
 )
+cdef object BYTE = np.dtype(np.uint8)
 cdef object empty = np.empty
 
 cdef int chosen_isa = STSMC_BEST_ISA
@@ -272,10 +274,13 @@ def stop_on(event):
     local.event = event
 
 
-cdef double *new_output(dict result, str name, tuple shape) except? NULL:
-    array = result[name] = empty(shape)
-    cdef double[::1] flat = array.reshape(-1)
-    return &flat[0]
+cdef void *memory_of(array) except? NULL:
+    """The data of an array made here; a memoryview would cost more than a short run."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
+    cdef void *memory = view.buf
+    PyBuffer_Release(&view)
+    return memory
 
 
 cdef dict output_shapes(outputs, stsmc_system *s, int64_t problems, int64_t steps, bint full):
@@ -312,7 +317,8 @@ cdef attach_outputs(stsmc_output *out, dict result, dict shapes):
         "final_cov",
     )
     for name, shape in shapes.items():
-        slots[<int> names.index(name)] = new_output(result, name, shape)
+        result[name] = empty(shape)
+        slots[<int> names.index(name)] = <double *> memory_of(result[name])
 
 
 cdef check_call(int status):
@@ -458,14 +464,12 @@ def run(
     if dry:
         return {}
 
-    summary = empty(data.problems, SUMMARY)
+    summary, workspace = empty(data.problems, SUMMARY), empty(needed, BYTE)
     result = {"summary": summary}
-    cdef unsigned char[::1] records = summary.view(np.uint8)
-    cdef unsigned char[::1] workspace = empty(needed, np.uint8)
     memset(&out, 0, sizeof(out))
-    out.size, out.summary = sizeof(out), <stsmc_summary *> &records[0]
+    out.size, out.summary = sizeof(out), <stsmc_summary *> memory_of(summary)
     attach_outputs(&out, result, shapes)
-    options.workspace, options.workspace_bytes = &workspace[0], needed
+    options.workspace, options.workspace_bytes = memory_of(workspace), needed
     check_stop()
     with nogil:
         status = stsmc_run(code, s, &data, &options, &out)

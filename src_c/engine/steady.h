@@ -66,7 +66,7 @@ static void steady_allocate(Steady *s, const Filter *f, Arena *tape) {
 
 static void steady_start(Steady *s, const Filter *f) {
     s->looked = s->recorded = -1;
-    s->next = takes_shortcuts(f) ? FIRST_LOOK + 4 * f->m : INT64_MAX;
+    s->next = takes_shortcuts(f) ? FIRST_LOOK + 4 * f->call->system.diffuse : INT64_MAX;
 }
 
 /* a += X delta^ and P += X Var(delta) X', if that would not even double any variance. */

@@ -40,7 +40,7 @@ SEASONALS = ("none", "fixed", "stochastic")
 SHAPE = (2, len(TRENDS), len(SEASONALS))  # logs or not, trend, seasonal
 
 # Chosen on hold-outs from the training parts of the M3 and Tourism collections.
-_TREND_PRIOR = np.array([0.25, 0.5, 0.22, 0.03])
+_TREND_PRIOR = np.array([0.2, 0.6, 0.17, 0.03])
 _SCALE_HEAT, _TREND_HEAT, _SEASONAL_HEAT = 0.05, 0.1, 0.5
 _TAIL = 8  # the degrees of freedom of the intervals' t distribution, which has variance 1
 _LEAST_WEIGHT = 0.01

@@ -330,10 +330,9 @@ class Structure:
 
     def read_parameters(self, params: Mapping[str, float]) -> Array:
         """Return the free parameters from a user's mapping, once it is checked."""
-        given = dict(params.items()) if hasattr(params, "items") else None
-        if given is None:
+        if not hasattr(params, "items"):
             raise TypeError(f"params must map the names {self._free_names} to values")
-        values = []
+        given, values = dict(params.items()), []
         for p in self.parameters:
             value = given.pop(p.name, p.value)
             if value is None:

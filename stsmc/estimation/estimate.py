@@ -31,7 +31,7 @@ def layout_for(structure: Structure) -> str:
     return "lanes" if structure.states <= _LANE_STATES else "rows"
 
 
-@np.errstate(over="ignore", invalid="ignore")  # data out of range end with no likelihood
+@np.errstate(all="ignore")
 def estimate(
     structure: Structure,
     rows: Rows,

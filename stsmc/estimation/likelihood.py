@@ -100,7 +100,8 @@ class Likelihood:
     """The objective in a structure's search coordinates, with the scale concentrated out.
 
     Multiplying every variance by c changes the likelihood and its derivatives in a known way,
-    so each point is moved at no cost to its best c, which is squares / regular.
+    so each point is moved at no cost to its best c, which is squares / regular. Infeasible
+    points give NaN and infinities, which `estimate` keeps NumPy from warning of.
     """
 
     def __init__(self, structure: Structure, rows: Rows, method: str, layout: str) -> None:
@@ -112,13 +113,10 @@ class Likelihood:
         out = self.rows.take(problems).run(task, system, weights, **self.options, **options)
         summary = out["summary"]
         value, squares, count = summary["loglik"], summary["squares"], summary["regular"]
-        best = np.ones(len(x))
-        with np.errstate(all="ignore"):
-            if self.structure.scalable:
-                best = squares / count
-                value = value + 0.5 * (squares - count - count * np.log(best))
-            # A cell predicted without error has no density to compare with other points'.
-            value = np.where(np.isfinite(value) & (summary["exact"] == 0), value, -np.inf)
+        best = squares / count if self.structure.scalable else np.ones(len(x))
+        value = value + 0.5 * (squares - squares / best - count * np.log(best))
+        # A cell predicted without error has no density to compare with other points'.
+        value[~np.isfinite(value) | (summary["exact"] != 0)] = -np.inf
         return out, value, best[:, None]
 
     def values(self, x: Array, problems: Array) -> Array:
@@ -129,16 +127,15 @@ class Likelihood:
         """Return it with its score and information."""
         x = self.structure.settle(x)
         out, value, best = self._run("score", x, problems, outputs=("score", "information"))
-        with np.errstate(all="ignore"):
-            # The derivatives of the likelihood at c times the weights, and then at the new x.
-            score = out["score"] + 0.5 * (1 - 1 / best) * out["d_squares"]
-            derived = {"score": score, "information": out["information"] / best[:, None]}
-            bend = self.structure.curvature(x, derived)
-            derived, shrink = pull_back(self.space, x, derived), best**-self.space.power
-            score = derived["score"] * shrink
-            information = (derived["information"] + bend) * shrink[:, :, None] * shrink[:, None, :]
-            value[~np.isfinite(information.sum(axis=(1, 2)) + score.sum(axis=1))] = -np.inf
-            return Points(x / shrink, value, score, information)
+        # The derivatives of the likelihood at c times the weights, and then at the new x.
+        score = out["score"] + 0.5 * (1 - 1 / best) * out["d_squares"]
+        derived = {"score": score, "information": out["information"] / best[:, None]}
+        bend = self.structure.curvature(x, derived)
+        derived, shrink = pull_back(self.space, x, derived), best**-self.space.power
+        score = derived["score"] * shrink
+        information = (derived["information"] + bend) * shrink[:, :, None] * shrink[:, None, :]
+        value[~np.isfinite(information.sum(axis=(1, 2)) + score.sum(axis=1))] = -np.inf
+        return Points(x / shrink, value, score, information)
 
     def maximise(self, starts: Array) -> Optimum:
         """Maximise from starts in shape (problems, starts, coordinates)."""

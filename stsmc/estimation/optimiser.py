@@ -141,6 +141,8 @@ def _advance(
 ) -> tuple[Points, Array]:
     """Keep the steps that gained and shorten the others; both show the true curvature."""
     gained, trusted = new.value >= old.value, local & np.isfinite(new.value)
+    if gained.all() and not trusted.any():
+        return new, np.minimum(3 * stride, 1)
     step = np.where(trusted[:, None], new.x - old.x, 0)
     change = np.where(trusted[:, None], old.score - new.score, 0)
     if remember:

@@ -30,6 +30,7 @@ def variance_patterns(count: int, size: int) -> Array:
     return np.vstack([np.ones(size), dominant, mixed])[:count]
 
 
+@lru_cache
 def _candidates(space: Space, count: int) -> Array:
     """Return points for data with unit variance."""
     shapes = space.power == 0

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stsmc as sts
+from stsmc.results.storage import FORMAT
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -43,7 +44,7 @@ def examples():
 
 
 if __name__ == "__main__":
-    (folder := SAVED / f"format{sts.results.storage.FORMAT}").mkdir()
+    (folder := SAVED / f"format{FORMAT}").mkdir()
     for name, result in examples().items():
         result.save(folder / f"{name}.stsmc")
     forecasts = {name: figures(result) for name, result in examples().items()}
