@@ -12,11 +12,7 @@ from .harness import header, row
 
 gls = run_path(Path(__file__).parents[1] / "tests/dense.py")["gls"]
 N = 12
-TREND = {
-    "Z": np.array([[1.0, 0]]),
-    "T": np.array([[1.0, 1], [0, 1]]),
-    "Q": np.diag([1e-4, 1e-6]),
-}
+TREND = {"Z": np.array([[1.0, 0]]), "T": np.array([[1.0, 1], [0, 1]]), "Q": np.diag([1e-4, 1e-6])}
 
 
 def cases():
@@ -27,10 +23,7 @@ def cases():
     for gap in (1e-4, 1e-8):
         Z = np.array([[1, 1, 1], [1, 1, 1 + gap]])
         pair = {"Z": Z, "H": gap**2 * np.eye(2), "T": np.eye(3), "Q": np.zeros((3, 3))}
-        yield (
-            f"Two precise series whose rows of Z differ by {gap:.0e}",
-            pair | {"P1": np.eye(3)},
-        )
+        yield (f"Two precise series whose rows of Z differ by {gap:.0e}", pair | {"P1": np.eye(3)})
     for gap in (1e-3, 1e-6):
         Z = np.column_stack([t**0, 1 + gap * t + (t > 7)])[:, None]
         walk = {"Z": Z, "H": [[1.0]], "T": np.eye(2), "Q": np.diag([0.1, 0]), "A": np.eye(2)}

@@ -14,20 +14,10 @@ N, SERIES = 500, 2
 
 def dense(m):
     rng = np.random.default_rng(m)
-    T, Z, y = (
-        rng.normal(size=(m, m)),
-        rng.normal(size=(SERIES, m)),
-        rng.normal(size=(N, SERIES)),
-    )
+    T, Z, y = (rng.normal(size=(m, m)), rng.normal(size=(SERIES, m)), rng.normal(size=(N, SERIES)))
     T *= 0.95 / np.abs(np.linalg.eigvals(T)).max()
     H, Q = (np.atleast_2d(np.cov(rng.normal(size=(size, 3 * size)))) for size in (SERIES, m))
-    matrices = {
-        "design": Z,
-        "obs_cov": H,
-        "transition": T,
-        "selection": np.eye(m),
-        "state_cov": Q,
-    }
+    matrices = {"design": Z, "obs_cov": H, "transition": T, "selection": np.eye(m), "state_cov": Q}
     model = sts.StateSpace(Z, H, T, Q, P1=np.eye(m))
     first, second = KalmanSmoother(SERIES, m, m, **matrices), ss.Representation(y, k_states=m)
     first.bind(y)

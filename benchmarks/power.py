@@ -90,8 +90,7 @@ def rerun(title, printed, columns, case):
     )
     print()
     header(
-        title,
-        *(f"N = {c}" if np.isscalar(c) else "q = {}, {}; N = {}".format(*c) for c in columns),
+        title, *(f"N = {c}" if np.isscalar(c) else "q = {}, {}; N = {}".format(*c) for c in columns)
     )
     for variance, *cells in zip(printed, found, expected, differs):
         row(

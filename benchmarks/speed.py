@@ -58,10 +58,7 @@ def likelihood(period, n, target):
 
 
 def single_fit(work, target, model, y, peer, other=None, exog=None):
-    calls = {
-        "stsmc": lambda: model.fit(y, exog),
-        "statsmodels": lambda: fit_statsmodels(peer()),
-    }
+    calls = {"stsmc": lambda: model.fit(y, exog), "statsmodels": lambda: fit_statsmodels(peer())}
     if other:
         calls["ssfortran"] = lambda: other().fit(compute_cov=False)
     times, fits = race(calls)

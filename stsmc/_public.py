@@ -4,7 +4,8 @@ from . import datasets
 from ._types import FitWarning
 from .analyses.aggregation import compare_aggregation
 from .analyses.aggregation_theory import aggregation_variances
-from .analyses.automatic import AutoBatch, AutoFit, auto, auto_many
+from .analyses.automatic import AutoFit, auto
+from .analyses.automatic_batch import AutoBatch, auto_many
 from .analyses.backtest import backtest
 from .analyses.batch import Batch
 from .analyses.compare import compare

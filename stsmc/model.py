@@ -104,13 +104,14 @@ class Estimable:
         return pd.Series(score, [p.name for p in space.free], name="score")
 
     def simulate(
-        self, n: int, params: Mapping[str, float], seed: Any = None, exog: Any = None
+        self, n: Any, params: Mapping[str, float], seed: Any = None, exog: Any = None
     ) -> Any:
         """Draw a series of `n` steps. Diffuse states, coefficients included, start at zero.
 
         Parameters
         ----------
-        n : int
+        n : int or Index
+            Or the dates to draw for. Otherwise the dates are those of `exog`, if it has any.
         params : mapping
         seed : int or numpy.random.Generator, optional
         exog : DataFrame or array_like, optional

@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 from pathlib import Path
 
 import pandas as pd
@@ -20,6 +21,21 @@ def reference_data():
     if not DATA.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/data is absent")
     return lambda name: pd.read_csv(DATA / f"{name}.csv", index_col=0)
+
+
+@pytest.fixture
+def peak():
+    """Measures the most bytes that a call has allocated at once."""
+
+    def measure(call):
+        tracemalloc.start()
+        try:
+            call()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return measure
 
 
 @pytest.fixture(params=kernels.instruction_sets())

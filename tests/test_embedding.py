@@ -43,7 +43,8 @@ def test_the_interface_keeps_its_promises(tmp_path):
     assert compile_and_run(ROOT / "tests/kernels/interface.c", tmp_path) == "ok\n"
 
 
-def test_cython_without_the_gil(tmp_path, expected):
+def test_cython_without_the_gil(tmp_path, expected, monkeypatch):
+    monkeypatch.setenv("CFLAGS", "-O0")
     shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
     subprocess.run(
         [sys.executable, "build_module.py", "build_ext", "--inplace"], cwd=tmp_path, check=True

@@ -2,7 +2,6 @@ import ast
 import re
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -71,18 +70,10 @@ def test_the_examples_run_and_print_what_the_page_shows(
     pyplot.close("all")
 
 
-def test_memory_is_constant_for_a_likelihood_and_linear_for_a_fit():
+def test_memory_is_constant_for_a_likelihood_and_linear_for_a_fit(peak):
     model = sts.Level() + sts.Seasonal(40) + sts.Irregular()
     params = {"level": 1, "seasonal": 1, "irregular": 1}
     y = model.simulate(20_000, params, seed=0).to_numpy()
-
-    def peak(call):
-        tracemalloc.start()
-        try:
-            call()
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
 
     assert peak(lambda: model.loglik(y, params)) < 1000 + peak(
         lambda: model.loglik(y[:200], params)

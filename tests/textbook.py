@@ -40,12 +40,7 @@ def seasonal_block(c, name, params, n, season):
         return Z, block_diagonal(turns), np.eye(len(Z)), np.eye(len(Z))
     d = variances(params, name, c.variance, s, season, 0)
     V = np.diag(d) - np.outer(d, d) / d.sum() if d.any() else np.zeros((s, s))
-    return (
-        np.eye(s)[np.arange(n) % s],
-        np.eye(s),
-        V,
-        np.linalg.eigh(np.eye(s) - 1 / s)[1][:, 1:],
-    )
+    return (np.eye(s)[np.arange(n) % s], np.eye(s), V, np.linalg.eigh(np.eye(s) - 1 / s)[1][:, 1:])
 
 
 def block(c, name, params, n, exog, season):

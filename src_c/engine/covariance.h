@@ -39,18 +39,13 @@ INLINE bool cov_add(Covariance *P, const Matrix *X) {
 }
 
 INLINE real cov_diagonal(const Covariance *P, int j) {
-    IF_ROOT(
-        P, double sum = 0; for (int i = 0; i <= j; i++) {
-            const double s = ROW(P->root.S, P->root.width, i)[j];
-            sum += s * s;
-        } return sum;)
+    IF_ROOT(P, return root_diagonal(&P->root, j);)
     return sym_at(P->m, P->S, j, j);
 }
 
 /* M = P z; returns z'P z. */
 INLINE real cov_times(Covariance *P, const Row *z, real *M) {
-    IF_ROOT(P, root_loadings(&P->root, z, P->f); root_combine(&P->root, P->f, M);
-            return dot(P->m, P->f, P->f);)
+    IF_ROOT(P, return root_times(&P->root, z, P->f, M);)
     sym_times_row(P->m, P->S, z, M, P->sums);
     return row_dot(P->m, z, M);
 }
@@ -79,9 +74,7 @@ static void cov_apply_gain(Covariance *P, real H, real F, const real *M, const r
 
 /* P <- T P T' */
 INLINE void cov_transit(Covariance *P, const System *s, const Transit *work) {
-    IF_ROOT(
-        P, for (int i = 0; i < P->m;
-                i++) { transit(s, work, FORWARD, 1, ROW(P->root.S, P->root.width, i)); } return;)
+    IF_ROOT(P, root_transit(&P->root, s, work); return;)
     if (s->matrix[STSMC_T].count)
         sandwich(s, work, FORWARD, P->S);
 }

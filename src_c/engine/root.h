@@ -72,12 +72,27 @@ static void root_loadings(const Root *root, const Row *z, double *f) {
         f[i] = row_dot(root->m, z, ROW(root->S, root->width, i));
 }
 
-/* y = S'f */
-static void root_combine(const Root *root, const double *f, double *y) {
-    clear(root->m, y);
+/* Also M = P z = S'f; returns z'P z. */
+static double root_times(const Root *root, const Row *z, double *f, double *M) {
+    root_loadings(root, z, f);
+    clear(root->m, M);
     for (int i = 0; i < root->m; i++)
         if (f[i] != 0)
-            axpy(root->m, f[i], ROW(root->S, root->width, i), y);
+            axpy(root->m, f[i], ROW(root->S, root->width, i), M);
+    return dot(root->m, f, f);
+}
+
+static double root_diagonal(const Root *root, int j) {
+    double sum = 0;
+    for (int i = 0; i <= j; i++)
+        sum += ROW(root->S, root->width, i)[j] * ROW(root->S, root->width, i)[j];
+    return sum;
+}
+
+/* S <- S T', which root_add then makes triangular again. */
+static void root_transit(Root *root, const System *s, const Transit *work) {
+    for (int i = 0; i < root->m; i++)
+        transit(s, work, FORWARD, 1, ROW(root->S, root->width, i));
 }
 
 /* Rotates [sqrt(H) 0; f S] to [sqrt(F) M'/sqrt(F); 0 S], from the last row up. */

@@ -1,8 +1,9 @@
-"""Automatic forecasts of one series or many."""
+"""Automatic forecasts of one series."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -13,23 +14,19 @@ from scipy.special import ndtri
 from .._types import Array, whole_number
 from ..components.regression import Intervention
 from ..components.variance import Periodic
-from ..data.extension import with_future, with_new_rows
-from ..data.panel import Panel, ranges
-from ..data.reading import read_series
+from ..data.calendar import Calendar
+from ..data.panel import Panel
+from ..data.reading import read_exog, read_series
 from ..data.sample import Sample, prepare
-from ..data.sources import Names, Source, read_each, read_many
+from ..data.sources import read_each
 from ..model import Model
 from ..results import fitting
 from ..results.fit import Fit
-from ..results.periodic import LEAST_YEARS
 from ..results.report import Report
 from ..results.storage import storable
-from .batch import Columnar, read_names
 from .candidates import CANDIDATES, Choice, Family, choose, combine, describe, floors, model_of
-from .distributed import is_dask, on_dask
 from .heteroscedasticity import scan
 from .panel_fit import OK, PanelFit
-from .workers import in_parallel, split, thread_count
 
 _MOST_INTERVENTIONS = 5
 
@@ -90,7 +87,9 @@ class AutoFit(Fit):
             (mean[:, 0], variance[:, 0], fit._sample.log, np.full(h, weight))
             for (mean, variance), (fit, weight) in zip(moments, self._members)
         ]
-        return pd.DataFrame(combine(parts, level, floors(self._choice.notes)), self._future(h))
+        return pd.DataFrame(
+            combine(parts, level, floors(self._choice.notes).repeat(h)), self._future(h)
+        )
 
     def forecast(
         self, h: int, level: float = 0.95, exog: Any = None, *, adjust: bool = False
@@ -122,14 +121,27 @@ class AutoFit(Fit):
         )
 
     def update(self, new: Any, exog: Any = None) -> Self:
-        """Return a fit with more data, and the same candidates, parameters and weights."""
+        """Return a fit with more data, and the same candidates, parameters and weights.
+
+        If the data rule a candidate out, as a zero does logs, the choice is made afresh.
+        """
         y, updated = self._data.read_next(new), type(self).__new__(type(self))
-        updated._members = [(fit.update(new, exog), weight) for fit, weight in self._members]
-        AutoFit.__init__(updated, self._data.extended(y, y[:, :0]), self._choice)
+        read_exog(exog, (), self._data.calendar, 0)
+        data, choice = self._data.extended(y, y[:, :0]), self._choice
+        try:
+            updated._members = [(fit.update(new), weight) for fit, weight in self._members]
+        except ValueError:
+            choice = choose(_as_panel(data.y, data.calendar), choice.family)
+        AutoFit.__init__(updated, data, choice)
         return updated
 
 
-def _single(panel: Panel, i: int, choice: Choice, name: Hashable) -> AutoFit:
+def _as_panel(values: Array, calendar: Calendar) -> Panel:
+    return replace(read_each(pd.RangeIndex(1), [values], None, ()), calendars=(calendar,))
+
+
+def single_fit(panel: Panel, i: int, choice: Choice, name: Hashable) -> AutoFit:
+    """Return the fit of a panel's series `i`, given its own choice."""
     y = panel.y[panel.start[i] :][: panel.length[i], None].copy()
     return AutoFit(Sample(y, y[:, :0], panel.calendar(i), [name], False), choice)
 
@@ -148,16 +160,14 @@ def _refine(fit: AutoFit, periodic: bool, interventions: bool) -> Family:
 
     current: Fit = fit
     period = int(family.period)
-    if (
-        periodic
-        and period == family.period
-        and 1 < period <= 24
-        and fit.nobs >= LEAST_YEARS * period
-    ):
+    if periodic and period == family.period and 1 < period <= 24:
         names = ["irregular"] + ["seasonal"] * (kind[1] == "stochastic" and period > 2)
-        if best := scan(current, names, period, 0.05).best:
-            family = replace(family, **{best[0]: Periodic(period, [best[1]])})  # type: ignore[arg-type]
-            current = refit()
+        # With too few years or a season never observed, the data support none.
+        with suppress(ValueError):
+            if best := scan(current, names, period, 0.05).best:
+                found: Any = {best[0]: Periodic(period, [best[1]])}
+                family = replace(family, **found)
+                current = refit()
     # A 5% chance of any false finding, over a pulse and a step at every date.
     threshold = -ndtri(0.05 / (4 * fit.nobs))
     for _ in range(min(_MOST_INTERVENTIONS, fit.nobs // 15) * interventions):
@@ -169,39 +179,35 @@ def _refine(fit: AutoFit, periodic: bool, interventions: bool) -> Family:
     return family
 
 
-def _choose_all(
+def choose_among(panel: Panel, series: Array, family: Family) -> Choice:
+    """Return the choice for some of a panel's series."""
+    return replace(choose(panel.take(series), family), series=series)
+
+
+def choose_all(
     panel: Panel, period: float | None, average: bool, periodic: bool, interventions: bool
 ) -> list[Choice]:
     """Return the choices for a panel's series, which they number from 0."""
     # A year is 52.18 weeks, and a pattern of 52 would drift off it.
-    natural = np.array([{52: 52.18}.get(c.period, c.period) for c in panel.calendars], dtype=float)
-    periods, choices = (
-        np.full(len(panel.keys), period) if period else natural[panel.calendar_of],
-        [],
-    )
+    natural = np.array([period or {52: 52.18}.get(c.period, c.period) for c in panel.calendars])
+    periods, choices = natural[panel.calendar_of], []
     for each in np.unique(periods).tolist():
-        series, family = (
-            np.flatnonzero(periods == each),
-            Family(each if each % 1 else int(each)),
-        )
-        choice, plain = replace(choose(panel.take(series), family, average), series=series), []
+        series = np.flatnonzero(periods == each)
+        family = Family(each if each % 1 else int(each), average)
+        choice, plain = choose_among(panel, series, family), np.ones(len(series), dtype=bool)
         for row, i in enumerate(series.tolist() if periodic or interventions else ()):
-            own, refined = choice.take(np.array([row])), family
-            if own.weights.any() and np.isfinite(own.scores.max()):
-                refined = _refine(_single(panel, i, own, None), periodic, interventions)
-            if refined == family:
-                plain.append(row)
-            else:
-                choices.append(
-                    replace(choose(panel.take(own.series), refined, average), series=own.series)
-                )
-        choices.append(
-            choice.take(np.array(plain, dtype=int)) if periodic or interventions else choice
-        )
+            own = choice.take(np.array([row]))
+            if np.isfinite(own.scores.max()):
+                refined = _refine(single_fit(panel, i, own, None), periodic, interventions)
+                if refined != family:
+                    choices.append(choose_among(panel, own.series, refined))
+                    plain[row] = False
+        choices.append(choice.take(plain))
     return choices
 
 
-def _statuses(panel: Panel, choices: list[Choice]) -> Array:
+def statuses_of(panel: Panel, choices: list[Choice]) -> Array:
+    """Return "ok", or why a series has no automatic model."""
     status = PanelFit(model_of(Family(1), "level", "none"), panel, False, "standard").status
     for choice in choices:
         failed = choice.series[~choice.weights.any(axis=1)]
@@ -209,7 +215,8 @@ def _statuses(panel: Panel, choices: list[Choice]) -> Array:
     return status
 
 
-def _read_period(period: Any) -> float | None:
+def read_period(period: Any) -> float | None:
+    """Check a user's period."""
     if period is None:
         return None
     if not isinstance(period, Real) or not (period == 1 or 2 <= float(period) < 1e12):
@@ -247,177 +254,8 @@ def auto(
     AutoFit
     """
     values, calendar, names = read_series(y)
-    panel = read_each(pd.RangeIndex(1), [prepare(values, calendar, False)], None, ())
-    panel = replace(panel, calendars=(calendar,))
-    choices = _choose_all(panel, _read_period(period), average, periodic, interventions)
-    if (status := _statuses(panel, choices)[0]) != OK:
+    panel = _as_panel(prepare(values, calendar, False), calendar)
+    choices = choose_all(panel, read_period(period), average, periodic, interventions)
+    if (status := statuses_of(panel, choices)[0]) != OK:
         raise ValueError(f"y has {status}; an automatic model needs at least 3 observations")
-    return _single(panel, 0, choices[0], names[0])
-
-
-@storable
-class AutoBatch(Columnar):
-    """The result of `auto_many`. ``batch[key]`` makes the `AutoFit` of one series."""
-
-    def __init__(
-        self,
-        source: Source,
-        choices: list[Choice],
-        status: Any,
-        names: Names,
-        threads: int | None = None,
-    ) -> None:
-        self._source, self._choices, self._names, self._threads = (
-            source,
-            choices,
-            names,
-            threads,
-        )
-        self._status = np.asarray(status, dtype=object)
-
-    def _arguments(self) -> dict[str, Any]:
-        given = {"source": self._panel, "choices": self._choices}
-        return given | {"status": self._status.tolist(), "names": self._names}
-
-    def _within(self, piece: slice) -> list[Choice]:
-        """Return the choices for the usable series of a piece, numbered from its start."""
-        found = []
-        for choice in self._choices:
-            low, high = np.searchsorted(choice.series, [piece.start, piece.stop])
-            rows = low + np.flatnonzero(self._status[choice.series[low:high]] == OK)
-            if len(rows):
-                found.append(replace(choice.take(rows), series=choice.series[rows] - piece.start))
-        return found
-
-    def __getitem__(self, key: Hashable) -> AutoFit:
-        i = self._source.keys.get_loc(key)
-        if self._status[i] != OK:
-            raise ValueError(f"series {key!r} has no fit: {self._status[i]}")
-        return _single(self._source.take(slice(i, i + 1)), 0, self._within(slice(i, i + 1))[0], key)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """Each series' status, period, chosen ``log``, ``trend`` and ``seasonal``, and notes."""
-        frames = []
-        for choice in self._within(slice(0, len(self))):
-            frame = (
-                pd.DataFrame(CANDIDATES).iloc[choice.weights.argmax(axis=1)].set_axis(choice.series)
-            )
-            notes = {bits: "; ".join(describe(bits)) for bits in np.unique(choice.notes)}
-            more = {
-                "weight": choice.weights.max(axis=1),
-                "notes": pd.Series(choice.notes).map(notes).to_numpy(),
-            }
-            frames.append(frame.assign(period=choice.family.period, **more))
-        kinds = {
-            "period": float,
-            "log": "boolean",
-            "trend": object,
-            "seasonal": object,
-            "weight": float,
-            "notes": object,
-        }
-        table = (pd.concat(frames) if frames else pd.DataFrame()).reindex(
-            index=range(len(self)), columns=list(kinds)
-        )
-        return pd.concat([self.status, table.astype(kinds).set_axis(self._index)], axis=1)
-
-    def summary(self) -> Report:
-        """Return a count of the statuses and of the commonest choices."""
-        chosen = self.table.value_counts(["log", "trend", "seasonal"]).head(10).to_frame("series")
-        return Report(f"Automatic models of {len(self):,} series", self._counts(), chosen)
-
-    def forecast(self, h: int, level: float = 0.95, exog: None = None) -> pd.DataFrame:
-        """Forecast every series as `AutoFit.forecast` does, in the form of `Batch.forecast`."""
-        h = whole_number(h, "h")
-
-        def forecast_piece(piece: slice) -> pd.DataFrame:
-            past = self._source.take(piece)
-            panel = with_future(past, h, exog, self._names)
-            future = panel.last_rows(panel.length - past.length)
-            columns = {
-                name: np.full(len(future.y), np.nan) for name in ("mean", "se", "lower", "upper")
-            }
-            for choice in self._within(piece):
-                own, members = panel.take(choice.series), []
-                steps = np.full(len(choice.series), h)
-                ahead = ranges(own.start + own.length - h, steps)
-                for model, log, values, weights in choice.members():
-                    mean, variance = PanelFit(model, own, log, "standard").moments(
-                        values, weights > 0
-                    )
-                    members.append((mean[ahead], variance[ahead], log, weights.repeat(h)))
-                for name, found in combine(members, level, floors(choice.notes).repeat(h)).items():
-                    columns[name][ranges(future.start[choice.series], steps)] = found
-            return self._tidy(future, columns)
-
-        return pd.concat(self._map(forecast_piece), ignore_index=True)
-
-    def update(self, new: Any) -> Self:
-        """Return a batch with more rows, as `Batch.update` does, and the same choices."""
-        panel, status = with_new_rows(self._panel, new, None, self._names), self._status.copy()
-        for choice in self._within(slice(0, len(self))):
-            for model, log, values, weights in choice.members():
-                used = choice.series[weights > 0]
-                prepared = PanelFit(model, panel.take(used), log, "standard")
-                outcome = prepared.evaluate(values[weights > 0], np.ones(len(used), dtype=bool))
-                status[used[np.isnan(outcome.loglik)]] = outcome.status[np.isnan(outcome.loglik)]
-        return type(self)(panel, self._choices, status, self._names, self._threads)
-
-
-def auto_many(
-    data: Any,
-    period: float | None = None,
-    *,
-    periodic: bool = False,
-    interventions: bool = False,
-    average: bool = True,
-    threads: int | None = None,
-    columns: Names = ("unique_id", "ds", "y"),
-    progress: bool | None = None,
-) -> Any:
-    """Do what `auto` does for each of many series.
-
-    Parameters
-    ----------
-    data, threads, columns, progress
-        As for `Model.fit_many`.
-    period, periodic, interventions, average
-        As for `auto`. The middle two take the series one at a time, and are much slower.
-
-    Returns
-    -------
-    AutoBatch
-        A `DaskBatch` for a Dask frame.
-    """
-    names, period = read_names(columns), _read_period(period)
-    options = {"average": average, "periodic": periodic, "interventions": interventions}
-    if is_dask(data):
-        fit = partial(
-            auto_many,
-            period=period,
-            threads=threads or 1,
-            columns=names,
-            progress=False,
-            **options,
-        )
-        return on_dask(data, fit, names)
-    source, count = read_many(data, None, (), names), thread_count(threads)
-
-    def choose_piece(piece: slice) -> tuple[list[Choice], Array]:
-        panel = source.take(piece)
-        choices = _choose_all(panel, period, **options)
-        return [replace(c, series=c.series + piece.start) for c in choices], _statuses(
-            panel, choices
-        )
-
-    choices, statuses = zip(
-        *in_parallel(choose_piece, split(source.length, 0, count), count, progress)
-    )
-    return AutoBatch(
-        source,
-        [c for listed in choices for c in listed],
-        np.concatenate(statuses),
-        names,
-        threads,
-    )
+    return single_fit(panel, 0, choices[0], names[0])

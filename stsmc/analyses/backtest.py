@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import whole_number
-from ..data.reading import read_exog, read_series
+from ..data.reading import read_exog, read_series, refuse_unordered
 from ..results.report import Report, Reported
 from .workers import progress_bar
 
@@ -81,6 +81,7 @@ def backtest(
         raise ValueError(f"initial is {initial}, which leaves none of the {n} steps to forecast")
     series = pd.Series(values[:, 0], calendar.labels(n), name=names[0])
     columns = [c for component in getattr(model, "components", ()) for c in component.exog_columns]
+    refuse_unordered(y, exog)
     regressors = pd.DataFrame(read_exog(exog, columns, calendar, n), series.index)
 
     def given(first: int, last: int) -> dict[str, Any]:

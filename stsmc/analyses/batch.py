@@ -67,10 +67,7 @@ class Columnar(Reported, Storable):
         return source if isinstance(source, Panel) else concatenate(self._map(source.take))
 
     def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> pd.DataFrame:
-        labels = {
-            self._names[0]: panel.keys.repeat(panel.length),
-            self._names[1]: panel.labels(),
-        }
+        labels = {self._names[0]: panel.keys.repeat(panel.length), self._names[1]: panel.labels()}
         return pd.DataFrame(labels | columns, copy=False)
 
     def _counts(self) -> pd.DataFrame:

@@ -28,7 +28,7 @@ from ..data.panel import Panel
 from ..model import Model, Sum
 from ..results.forecasting import log_densities, quantile_of
 from ..results.storage import storable
-from .panel_fit import DEGENERATE, NOT_CONVERGED, OK, PanelFit
+from .panel_fit import PanelFit
 
 TRENDS: dict[str, Model] = {
     "level": Level(),
@@ -54,6 +54,7 @@ NOTES = (
     "no trend: the series is very short",
     "the series follows an exact pattern",
     "no seasonal: no period is known",
+    "a season is never observed, and may have no forecast",
 )
 
 
@@ -74,6 +75,7 @@ class Family:
     """What all the candidates for a series have in common."""
 
     period: float
+    average: bool = True
     interventions: tuple[Intervention, ...] = ()
     irregular: Periodic | None = None
     seasonal: Periodic | None = None
@@ -89,9 +91,7 @@ def model_of(family: Family, trend: str, seasonal: str) -> Model:
     elif seasonal != "none":
         parts.append(
             Seasonal(
-                period,
-                "dummy" if seasonal == "fixed" else "harrison-stevens",
-                variance=variance,
+                period, "dummy" if seasonal == "fixed" else "harrison-stevens", variance=variance
             )
         )
     return Sum((*parts, *family.interventions, Irregular(family.irregular)))
@@ -146,7 +146,11 @@ def _limits(panel: Panel, family: Family) -> tuple[Array, Array]:
     allowed = np.ones((len(count), *SHAPE), dtype=bool)
     allowed[signed, 1] = allowed[sparse | tiny, :, 1:] = allowed[sparse, ..., 2] = False
     allowed[short | aperiodic, ..., 1:] = False
-    flags = [signed, sparse, short & ~aperiodic, tiny, np.zeros_like(tiny), aperiodic]
+    period = 1 if family.period % 1 or family.period > 24 else int(family.period)
+    cells = np.repeat(np.arange(len(count)), panel.length) * period + panel.steps % period
+    by_season = np.bincount(cells[~np.isnan(panel.y)], minlength=len(count) * period)
+    unseen = ~short & ~by_season.reshape(-1, period).all(axis=1)
+    flags = [signed, sparse, short & ~aperiodic, tiny, np.zeros_like(tiny), aperiodic, unseen]
     return allowed, np.packbits(flags, axis=0, bitorder="little")[0]
 
 
@@ -165,12 +169,12 @@ def _try(panel: Panel, family: Family, candidate: Candidate, wanted: Array) -> t
     prepared = PanelFit(model, panel, candidate.log, "standard")
     prepared.status[~wanted] = ""
     outcome = prepared.fit(_starts(model, prepared.typical_variance()), defaults=False)
-    usable = np.isin(outcome.status, [OK, DEGENERATE, NOT_CONVERGED])
+    usable = ~np.isnan(outcome.loglik)
     densities = log_densities(prepared.y, *prepared.moments(outcome.values, usable), candidate.log)
     return np.where(usable[:, None], outcome.values, np.nan), densities
 
 
-def choose(panel: Panel, family: Family, average: bool) -> Choice:
+def choose(panel: Panel, family: Family) -> Choice:
     """Fit and weigh the candidates for every series of a panel."""
     allowed, notes = _limits(panel, family)
     count, owner = len(allowed), np.repeat(np.arange(len(allowed)), panel.length)
@@ -203,7 +207,7 @@ def choose(panel: Panel, family: Family, average: bool) -> Choice:
         scores[:, j] = np.where(second[:, j], score(j, densities), scores[:, j])
 
     weights = _weigh(scores.reshape(count, *SHAPE)).reshape(count, -1)
-    if not average:
+    if not family.average:
         weights = (
             np.arange(len(CANDIDATES)) == weights.argmax(axis=1, keepdims=True)
         ) * weights.sum(axis=1, keepdims=True).round()
@@ -233,10 +237,7 @@ def combine(
     """
     quantile_of(level)
     means, variances, logs, weights = (np.array(part) for part in zip(*members))
-    means, spread = (
-        np.where(weights > 0, means, 0),
-        np.sqrt(np.where(weights > 0, variances, 0)),
-    )
+    means, spread = (np.where(weights > 0, means, 0), np.sqrt(np.where(weights > 0, variances, 0)))
     with np.errstate(over="ignore", invalid="ignore"):
         reach = stdtrit(_TAIL, 0.5 + level / 2) * np.sqrt(1 - 2 / _TAIL)
         centres, lows, highs, below, above = ends = means + np.multiply.outer(
@@ -252,13 +253,12 @@ def combine(
         # An average of positive forecasts has a positive lower end.
         lowest = np.where(weights > 0, lows, np.inf).min(axis=0)
         lower = np.maximum(point - width(centres - lows, reach), lowest)
-        columns = {
-            "mean": point,
-            "lower": lower,
-            "upper": point + width(highs - centres, reach),
-        }
-        columns = {name: np.maximum(values, floor) for name, values in columns.items()}
-        return {"mean": columns.pop("mean"), "se": width((above - below) / 2, 1), **columns}
+        upper = point + width(highs - centres, reach)
+        point, lower, upper = (np.maximum(values, floor) for values in (point, lower, upper))
+        se = width((above - below) / 2, 1)
+    unknown = np.isinf(spread).any(axis=0)
+    se[unknown], lower[unknown], upper[unknown] = np.inf, floor[unknown], np.inf
+    return {"mean": point, "se": se, "lower": lower, "upper": upper}
 
 
 def floors(notes: Array) -> Array:

@@ -120,12 +120,7 @@ class PanelFit:
         return Rows(self.y[:, None], self.x, start, length, start[:, None]).typical_variance[:, 0]
 
     def by_row(
-        self,
-        values: Array,
-        usable: Array,
-        count: int,
-        compute: Callable[[Run], Any],
-        trim: bool,
+        self, values: Array, usable: Array, count: int, compute: Callable[[Run], Any], trim: bool
     ) -> Array:
         """Return `count` arrays over the panel's rows, from what `compute` gives for each run."""
         result = np.full((count, len(self.y)), np.nan)
@@ -146,8 +141,7 @@ class PanelFit:
         self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
         for period in self.model._periods:
             self._refuse(
-                self.nobs < LEAST_YEARS * period,
-                f"too few years: the model needs {LEAST_YEARS}",
+                self.nobs < LEAST_YEARS * period, f"too few years: the model needs {LEAST_YEARS}"
             )
         values = np.full((len(self.nobs), len(self.structure.space.free)), np.nan)
         converged = np.zeros(len(values), dtype=bool)
@@ -165,10 +159,7 @@ class PanelFit:
         for group, _, run in self.runs(values, ~np.isnan(values.sum(axis=1)), trim=True):
             summary = run("loglik", layout=layout_for(run.structure))["summary"]
             loglik[group] = np.where(summary["exact"] > 0, np.inf, summary["loglik"])
-            resolved[group], notes[group[summary["exact"] > 0]] = (
-                summary["resolved"],
-                DEGENERATE,
-            )
+            resolved[group], notes[group[summary["exact"] > 0]] = (summary["resolved"], DEGENERATE)
             for j in np.flatnonzero(summary["status"]).tolist():
                 failure = kernels.FilterError(summary["status"][j], summary["time"][j], self.method)
                 self._refuse(group[j : j + 1], str(failure))

@@ -131,10 +131,7 @@ class SUTSE(Estimable):
     def _alone(self, sample: Sample, series: int, method: str) -> Fit:
         """Fit one series by itself."""
         name, structure = sample.names[series], self._structure(sample.calendar, sample.names)
-        model, placed = (
-            self._model_of(name),
-            [p for p in structure.placed if p.series == series],
-        )
+        model, placed = (self._model_of(name), [p for p in structure.placed if p.series == series])
         x = sample.x[:, placed[0].column : placed[-1].column + placed[-1].component.n_columns]
         own = Sample(sample.y[:, [series]].copy(), x.copy(), sample.calendar, [name], sample.log)
         run = Run.of(model, own, np.empty(0), method)
@@ -272,9 +269,7 @@ class SUTSEFit(Fit):
             for n, k in structure.links.items()
         }
         return pd.Series(
-            {name: root.any(axis=0).sum() for name, root in roots.items()},
-            name="rank",
-            dtype=int,
+            {name: root.any(axis=0).sum() for name, root in roots.items()}, name="rank", dtype=int
         )
 
     @property

@@ -81,10 +81,7 @@ class ARMA(Component):
         classes = schedule(self.variance, setting)
         count = classes.max() + 1
         noisy, lower = np.tril_indices(q + 1), np.tril_indices(size)
-        terms = [
-            Term("Z", 1.0, [0], [0]),
-            Term("T", 1.0, np.arange(size - 1), np.arange(1, size)),
-        ]
+        terms = [Term("Z", 1.0, [0], [0]), Term("T", 1.0, np.arange(size - 1), np.arange(1, size))]
         terms += [Term("T", 1.0, [lag], [0], lag) for lag in range(p)]
         for e, (i, j) in enumerate(zip(*noisy)):
             terms += variance_terms(self.variance, setting, Term("Q", 1.0, [i], [j], p + e * count))
@@ -98,11 +95,7 @@ class ARMA(Component):
             noise = loading[..., :, None] * loading[..., None, :]
             initial = stationary_cov(_companion(ar, size), noise, variances, classes)
             shocks = noise[..., noisy[0], noisy[1], None] * variances[..., None, :]
-            parts = [
-                ar,
-                shocks.reshape(*values.shape[:-1], -1),
-                initial[..., lower[0], lower[1]],
-            ]
+            parts = [ar, shocks.reshape(*values.shape[:-1], -1), initial[..., lower[0], lower[1]]]
             return np.concatenate(parts, axis=-1)
 
         # The search may cross the unit circle, where optima often lie, and be reflected back.

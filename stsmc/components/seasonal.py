@@ -164,10 +164,7 @@ class Seasonal(Component):
         pairs, turn = states[: count - 1 : 2], np.diag(np.repeat(cos, 2)[:count])
         turn[pairs + 1, pairs], turn[pairs, pairs + 1] = sin, -sin
         terms = variance_terms(self.variance, setting, Term("Q", 1.0, states, states))
-        start: Any = {
-            "diffuse": np.eye(count),
-            "prompt": (count + 1) * (count + 1 == self.period),
-        }
+        start: Any = {"diffuse": np.eye(count), "prompt": (count + 1) * (count + 1 == self.period)}
         if steps * count > _LARGEST_TABLE:
             # The pattern of Z takes too long to repeat, so let T turn the pairs instead.
             terms += [Term("Z", 1.0, 0 * states[::2], states[::2]), as_term("T", turn.T)]

@@ -93,10 +93,7 @@ class Slope(Component):
         if self.damping == 1:
             return variance_parameters(self.variance, name, size=0.01)
         damping = Parameter(f"{name}.damping", 0, 0.999, power=0, starts=(0.5, 0.98))
-        return [
-            *variance_parameters(self.variance, name, size=0.05),
-            damping.given(self.damping),
-        ]
+        return [*variance_parameters(self.variance, name, size=0.05), damping.given(self.damping)]
 
     def orders(self) -> Orders:
         """Return those of the slope as the level accumulates it."""

@@ -46,9 +46,7 @@ class Periodic:
         if self.bounds is not None and not isinstance(read_spec(self.bounds, "bounds"), tuple):
             raise ValueError(f"bounds must be a pair, not {self.bounds!r}")
         vars(self).update(
-            period=period,
-            distinct=tuple(sorted(seasons)),
-            bounds=read_spec(self.bounds, "bounds"),
+            period=period, distinct=tuple(sorted(seasons)), bounds=read_spec(self.bounds, "bounds")
         )
 
     def _classes(self) -> tuple[list[str], Array]:

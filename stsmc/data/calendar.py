@@ -10,7 +10,7 @@ from pandas import offsets
 from .._types import Array
 
 _DAY = pd.Timedelta(days=1)
-_MONTHS_IN = {"Month": 1, "Quarter": 3, "Year": 12}
+_MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
 
 
 @dataclass(frozen=True)
@@ -179,10 +179,17 @@ class Calendar:
                 raise ValueError(f"{index[0]} spans more than one step, such as {start}")
             return converted
         if periods:
-            # A period stands for the one label that falls within it.
+            # A period stands for the first label that falls within it.
             since = start.tz_localize(None) - start.tz_localize(None).normalize()
             first = index.start_time + (pd.Timedelta(0) if self._elapsed else since)
-            first = pd.DatetimeIndex([self.step.rollforward(stamp) for stamp in first])
+            roll = self.step.rollforward
+            if "Begin" in type(self.step).__name__:
+                # These labels open their step, so a shorter period belongs to the one before.
+                ends = zip(first, index.end_time)
+                first = [
+                    self.step.rollback(stamp) if roll(stamp) > end else stamp for stamp, end in ends
+                ]
+            first = pd.DatetimeIndex([roll(stamp) for stamp in first])
             if type(self.step) is offsets.DateOffset:
                 first += pd.Timedelta(days=start.day - 1)
             index = first

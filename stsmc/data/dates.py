@@ -12,12 +12,13 @@ from .._types import Array
 from .calendar import Calendar
 
 _TIME = r"[T ]\d\d:\d\d(:\d\d(\.\d+)?)?"
+_OFFSET = r"(Z|[+-]\d\d:?\d\d)"
 _PATTERNS = {
     "year": r"\d{4}",
     "M": r"\d{4}-\d\d",
     "Q": r"\d{4}-?Q[1-4]",
     "local": rf"\d{{4}}-\d\d-\d\d({_TIME})?",
-    "zoned": rf"\d{{4}}-\d\d-\d\d{_TIME}(Z|[+-]\d\d:?\d\d)",
+    "zoned": rf"\d{{4}}-\d\d-\d\d{_TIME}{_OFFSET}",
 }
 # Labels with no stated frequency must fill this share of the grid that is inferred for them.
 _LEAST_FILL = 0.2
@@ -60,7 +61,21 @@ def _parse_text(texts: list[str]) -> pd.Index:
         return pd.Index([int(text) for text in texts])
     if kinds[0] in ("M", "Q"):
         return pd.PeriodIndex(texts, freq=kinds[0])
-    return pd.to_datetime(texts, format="ISO8601", utc=kinds[0] == "zoned")
+    if kinds[0] == "local":
+        return pd.to_datetime(texts, format="ISO8601")
+    # Offsets may change with the season. Whole days follow the clock, and the rest real time.
+    local = pd.to_datetime([re.sub(f"{_OFFSET}$", "", text) for text in texts], format="ISO8601")
+    stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
+    stamps = stamps.tz_convert(pd.Timestamp(texts[stamps.argmin()]).tz)
+    daily = (local - local.normalize()).nunique() == 1
+    return local if daily and (local != stamps.tz_localize(None)).any() else stamps
+
+
+def is_date(value: Any) -> bool:
+    """Whether a value is a date, or text that looks like one."""
+    if isinstance(value, str):
+        return bool(re.match(r"\d{4}-?Q\d|\d{4}-\d\d|\d\d?[/.]\d\d?[/.]\d\d", value))
+    return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 
 def find_calendar(labels: Any) -> tuple[Calendar, Array | None]:
@@ -76,12 +91,16 @@ def find_calendar(labels: Any) -> tuple[Calendar, Array | None]:
         return Calendar(index[0], 1, index.name), None
     refuse_duplicates(index)
     ordered = index.sort_values()
-    if isinstance(index, pd.PeriodIndex):
+    if isinstance(labels, pd.PeriodIndex):
         calendar = Calendar(ordered[0], 1, index.name)
         return calendar, calendar.steps_of(index)
-    if isinstance(index, pd.DatetimeIndex):
+    if isinstance(index, pd.PeriodIndex):
+        # Text such as "2020-03", "2020-06" states no frequency.
+        calendar = Calendar(ordered[0], _spacing(ordered.asi8 // index.freq.n), index.name)
+    elif isinstance(index, pd.DatetimeIndex):
         calendar = Calendar(ordered[0], _infer_offset(ordered), index.name)
     else:
+        _refuse_misleading(index, ordered.to_numpy())
         calendar = Calendar(int(ordered[0]), _spacing(ordered.to_numpy()), index.name)
     steps = calendar.steps_of(index)
     nearest = np.diff(np.sort(steps)).min(initial=np.iinfo(np.int64).max)
@@ -91,6 +110,23 @@ def find_calendar(labels: Any) -> tuple[Calendar, Array | None]:
             "for gaps; state their frequency with to_period, asfreq or reindex"
         )
     return calendar, steps
+
+
+def _refuse_misleading(index: pd.Index, ordered: Array) -> None:
+    """Refuse whole numbers that are probably not evenly spaced times."""
+    if index.name is None and ordered[0] < 1000 and not index.is_monotonic_increasing:
+        raise ValueError(
+            "the index looks like row numbers, out of order; keep the rows' order with "
+            "reset_index(drop=True), or use sort_index()"
+        )
+    for divisor, lowest, highest in ((10, 1, 4), (100, 1, 53), (10_000, 101, 1231)):
+        year, rest = np.divmod(ordered, divisor)
+        coded = (year > 1700) & (year < 2200) & (lowest <= rest) & (rest <= highest)
+        if coded.all() and len(np.unique(np.diff(ordered))) > 1:
+            raise ValueError(
+                f"labels such as {ordered[0]} look like dates written as numbers, which are not "
+                "evenly spaced; convert them with pandas.to_datetime and an explicit format"
+            )
 
 
 def refuse_duplicates(index: pd.Index) -> None:

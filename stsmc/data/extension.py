@@ -11,7 +11,7 @@ from .calendar import PLAIN
 from .dates import parse_labels
 from .numbers import as_pandas, to_floats
 from .panel import Panel, ranges
-from .reading import read_continuation, read_exog
+from .reading import read_continuation, read_exog, refuse_unordered
 from .sources import Names, exog_for_each, is_long
 
 
@@ -98,6 +98,8 @@ def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
         exog = new if panel.exog and exog is None else exog
     else:
         series, ahead, values = _read_wide(panel, new)
+        for each in new.values() if isinstance(new, Mapping) else [new]:
+            refuse_unordered(each, exog)
     extra = np.zeros(len(panel.keys), dtype=int)
     np.maximum.at(extra, series, ahead + 1)
     longer = extend(panel, extra, exog, names)

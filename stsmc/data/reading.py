@@ -46,27 +46,34 @@ def read_series(data: Any) -> tuple[Array, Calendar, list[Hashable]]:
     """Do the same for exactly one series."""
     if type(data) is np.ndarray and data.ndim == 1 and len(data):
         return to_floats(data, "y")[:, None], PLAIN, [None]  # the usual case, at less cost
-    if np.ndim(data) == 2 and np.shape(data)[1] != 1:
+    values, calendar, names = read_table(data) if np.shape(data)[1:] <= (1,) else (None, PLAIN, [])
+    if values is None or len(names) != 1:
         raise ValueError(
-            f"y has {np.shape(data)[1]} columns, and this takes one series, with any dates in its "
-            "index; fit_many, auto_many and SUTSE take several"
+            f"y has {len(names) or np.shape(data)[1]} columns, and this takes one series, with any "
+            "dates in its index; fit_many, auto_many and SUTSE take several"
         )
-    return read_table(data)
+    return values, calendar, names
 
 
-def has_labels(data: Any, calendar: Calendar) -> bool:
-    """Whether `data` has an index to match, and not just pandas' default row numbers."""
-    if not isinstance(data, pd.Series | pd.DataFrame):
-        return False
-    default = data.index.equals(pd.RangeIndex(len(data)))
-    return not default or (not calendar.dated and calendar.start == 0)
+def has_labels(data: Any) -> bool:
+    """Whether `data` has an index of its own, and not just pandas' default row numbers."""
+    labelled = isinstance(data, pd.Series | pd.DataFrame)
+    return labelled and not data.index.equals(pd.RangeIndex(len(data)))
+
+
+def refuse_unordered(y: Any, exog: Any) -> None:
+    """Refuse regressors without labels beside a series whose rows are about to be sorted."""
+    if exog is None or not has_labels(y) or parse_labels(y.index).is_monotonic_increasing:
+        return
+    if not all(map(has_labels, exog.values() if isinstance(exog, Mapping) else [exog])):
+        raise ValueError("the rows of y are not in time order, so exog needs the same labels")
 
 
 def read_continuation(data: Any, calendar: Calendar, names: Sequence[Hashable]) -> Array:
     """Return new rows of the series `names`, where step 0 of `calendar` is the next one."""
     data = as_pandas(data)
     if isinstance(data, Mapping):
-        data = pd.Series(data)
+        data = (pd.DataFrame if any(map(np.ndim, data.values())) else pd.Series)(data)
     if (
         isinstance(data, pd.Series)
         and set(data.index) == set(names)
@@ -84,7 +91,9 @@ def read_continuation(data: Any, calendar: Calendar, names: Sequence[Hashable]) 
     if values.ndim != 2 or values.shape[1] != len(names) or not len(values):
         raise ValueError(f"the new data has shape {values.shape}, not rows of {len(names)}")
     # Among numbered steps, even pandas' default row numbers are labels, and may overlap.
-    if not has_labels(data, calendar if calendar.dated else PLAIN):
+    if not (
+        has_labels(data) or (isinstance(data, pd.Series | pd.DataFrame) and not calendar.dated)
+    ):
         return values
     index = parse_labels(data.index)
     steps = calendar.steps_of(index)
@@ -97,11 +106,7 @@ def read_continuation(data: Any, calendar: Calendar, names: Sequence[Hashable]) 
 
 
 def read_exog(
-    exog: Any,
-    columns: Sequence[Hashable],
-    calendar: Calendar,
-    count: int,
-    by_name: bool = False,
+    exog: Any, columns: Sequence[Hashable], calendar: Calendar, count: int, by_name: bool = False
 ) -> dict[Hashable, Array]:
     """Return `count` steps of each named regressor, NaN where it has no value.
 
@@ -128,7 +133,9 @@ def read_exog(
         values = np.column_stack([to_floats(exog[c], f"exog[{c!r}]") for c in columns])
     else:
         values = _by_position(to_floats(exog, "exog"), columns, by_name)
-    if has_labels(exog, calendar) and len(values):
+    # Default row numbers are labels only beside a series that has them too.
+    numbered = calendar is not PLAIN and not calendar.dated and calendar.start == 0
+    if isinstance(exog, pd.DataFrame) and (numbered or has_labels(exog)) and len(values):
         values = _by_label(values, parse_labels(exog.index), calendar, count)
     elif len(values) != count:
         raise ValueError(f"exog has {len(values)} rows and no dates, and {count} are needed")

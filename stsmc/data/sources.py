@@ -8,10 +8,10 @@ import pandas as pd
 
 from .._types import Array
 from .calendar import PLAIN, Calendar
-from .dates import find_calendar, parse_labels, refuse_duplicates
+from .dates import find_calendar, is_date, parse_labels, refuse_duplicates
 from .numbers import as_pandas, to_floats
 from .panel import Panel, concatenate, positions, ranges
-from .reading import read_exog, read_series
+from .reading import read_exog, read_series, refuse_unordered
 
 Names = tuple[Hashable, Hashable, Hashable]  # of a long frame's identifier, date and value
 
@@ -66,12 +66,17 @@ def is_long(data: Any, names: Names) -> bool:
     if not isinstance(data, pd.DataFrame):
         return False
     present = [name in data.columns for name in names]
-    if not all(present) and (present[0] or present[1]):
+    if not all(present) and (present[0] or present[1] or _has_date_column(data)):
         raise ValueError(
             f"a long frame needs the columns {list(names)} (see columns=), and a wide frame "
             f"its dates in the index; this has {list(data.columns[:8])}"
         )
     return all(present)
+
+
+def _has_date_column(frame: pd.DataFrame) -> bool:
+    others = frame.iloc[:1].select_dtypes(exclude=["number", "bool"])
+    return any(map(is_date, others.to_numpy(object).ravel()))
 
 
 def _one_each(exog: Any, keys: pd.Index) -> bool:
@@ -97,6 +102,7 @@ def read_each(
     for i, (data, own) in enumerate(zip(series, exog_for_each(exog, keys))):
         try:
             values, calendar, _ = read_series(data)
+            refuse_unordered(data, own)
             x = read_exog(own, columns, calendar, len(values))
         except ValueError as error:
             values, calendar, x = np.empty((0, 1)), PLAIN, dict.fromkeys(columns, np.empty(0))
@@ -130,6 +136,7 @@ class WideTable:
         self.length = np.full(len(self.keys), self.steps.max() + 1)
         self.data = data.copy() if 8 * np.prod(data.shape) <= _LARGEST_COPY else data
         shared = not _one_each(exog, self.keys)
+        refuse_unordered(data, exog if shared else None)
         self.exog = read_exog(exog, columns, self.calendar, self.steps.max() + 1) if shared else {}
 
     def _block(self, series: Any) -> Any:
@@ -197,10 +204,12 @@ class LongFrame:
             dates.iloc[low : low + _BLOCK].drop_duplicates() for low in range(0, len(dates), _BLOCK)
         ]
         self.dates = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
+        if self.dates.hasnans:
+            raise ValueError(f"row {dates.isna().argmax()} has no {names[1]!r}")
         labels = parse_labels(self.dates)
         try:
             self.calendar: Calendar | None
-            self.calendar, steps = find_calendar(labels)
+            self.calendar, steps = find_calendar(self.dates)
             self.steps = np.arange(len(labels)) if steps is None else steps
         except ValueError:
             self.calendar = None  # the series may each have one, though they share none
@@ -261,4 +270,8 @@ class LongFrame:
         adjacent = np.append((filled[1:] > 0) & (filled[:-1] > 0), False)
         adjacent[np.cumsum(length) - 1] = False
         odd = (panel.count(filled > 1) > 0) | ((counts > 1) & (panel.count(adjacent) == 0))
+        if self.calendar.step == pd.offsets.Day():
+            # Among series with weekends, one with none at all is on business days.
+            weekend = (panel.steps + self.calendar.season(7)) % 7 >= 5
+            odd |= (panel.count(weekend) > 0) & (panel.count(weekend & (filled > 0)) == 0)
         return panel, odd

@@ -79,12 +79,7 @@ def estimate(
 
 
 def _search(
-    structure: Structure,
-    rows: Rows,
-    method: str,
-    own: Array,
-    defaults: bool,
-    stretch: int | None,
+    structure: Structure, rows: Rows, method: str, own: Array, defaults: bool, stretch: int | None
 ) -> Optimum:
     """Maximise; with `stretch`, find the optima on that many steps, and refine those on all."""
     explored = rows if stretch is None else replace(rows, length=np.full_like(rows.length, stretch))

@@ -32,10 +32,7 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
     free = (curvature > 0) & ((low < 0) | (score > 0)) & ((high > 0) | (score < 0))
     # Scaling to a unit diagonal makes the solve independent of the parameters' units.
     units = np.where(free, curvature, 1) ** -0.5
-    matrix, pull = (
-        information * units[:, :, None] * units[:, None, :],
-        (score * units)[..., None],
-    )
+    matrix, pull = (information * units[:, :, None] * units[:, None, :], (score * units)[..., None])
     size, rows = score.shape[1], np.arange(len(score))
     step, result = np.zeros(score.shape), np.empty(score.shape)
     for _ in range(size + 1):

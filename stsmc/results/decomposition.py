@@ -35,10 +35,7 @@ def signal_and_noise(run: Run, signal: Array, variance: Array) -> tuple[Array, A
         )
     gain, rest = noise_regression(H, seen)
     mean = (gain @ np.where(seen, run.y - signal, 0)[..., None])[..., 0]
-    unknown, finite = (
-        np.isinf(np.einsum("tii->ti", variance)),
-        np.nan_to_num(variance, posinf=0),
-    )
+    unknown, finite = (np.isinf(np.einsum("tii->ti", variance)), np.nan_to_num(variance, posinf=0))
 
     def diagonal(loading: Array) -> Array:
         return np.maximum(np.einsum("tii->ti", loading @ finite @ loading.swapaxes(1, 2) + rest), 0)

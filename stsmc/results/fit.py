@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array, one_of, whole_number
+from ..data.reading import refuse_unordered
 from ..data.sample import Sample, observed_rows
 from ..model import Estimable
 from . import decomposition, plots
@@ -362,6 +363,7 @@ class Fit(Predictor):
         """
         sample, (totals, run) = self._sample, self._end
         y = sample.read_next(new)
+        refuse_unordered(new, exog)
         x = self._design_after(exog, observed_rows(y))
         fit = self._with(sample=sample.extended(y, x))
         if run.state is not None:

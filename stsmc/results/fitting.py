@@ -10,6 +10,8 @@ from .. import kernels
 from .._types import Array, warn, whole_number
 from ..components.structure import Structure
 from ..data.calendar import PLAIN
+from ..data.dates import find_calendar
+from ..data.reading import has_labels, refuse_unordered
 from ..data.sample import Sample, observed_rows, prepare
 from ..estimation.estimate import estimate
 from ..model import Estimable
@@ -27,6 +29,7 @@ def read_sample(model: Estimable, y: Any, exog: Any, log: bool, copy: bool = Tru
         values = prepare(values, calendar, log)
     structure = model._structure(calendar, names)
     if structure.columns or exog is not None:
+        refuse_unordered(y, exog)
         x = structure.read_design(exog, calendar, observed_rows(values))
     else:
         x = np.empty((len(values), 0))
@@ -134,13 +137,19 @@ def fit_from(
     return _checked(model._fit_class(model, sample, model._polish(run), run.method, converged))
 
 
-def simulate(model: Estimable, n: int, params: Mapping[str, float], seed: Any, exog: Any) -> Any:
+def simulate(model: Estimable, n: Any, params: Mapping[str, float], seed: Any, exog: Any) -> Any:
     """Draw one sample from a model."""
-    n, structure = whole_number(n, "n"), model._structure(PLAIN)
-    x = structure.read_design(exog, PLAIN, np.ones(n, dtype=bool))
+    calendar = PLAIN
+    if isinstance(n, pd.Index) and len(n):
+        calendar, steps = find_calendar(n)
+        n = len(n) if steps is None else steps.max() + 1
+    elif has_labels(exog):
+        calendar = find_calendar(exog.index)[0]
+    n, structure = whole_number(n, "n"), model._structure(calendar)
+    x = structure.read_design(exog, calendar, np.ones(n, dtype=bool))
     values, centre = structure.read_parameters(params), np.zeros((1, structure.series))
     run = Run(structure, _NO_VALUES, x, centre, values, "standard")
-    y = run.simulate(n, 1, np.random.default_rng(seed))[0]
-    return (
-        pd.Series(y[:, 0]) if structure.names is None else pd.DataFrame(y, columns=structure.names)
-    )
+    y, index = run.simulate(n, 1, np.random.default_rng(seed))[0], calendar.labels(n)
+    if structure.names is None:
+        return pd.Series(y[:, 0], index)
+    return pd.DataFrame(y, index, structure.names)

@@ -95,10 +95,7 @@ def forecast(data: Any, fans: Mapping[float, pd.DataFrame]) -> Any:
             axes.fill_between(x, table["lower"], table["upper"], **style, label=f"{100 * level:g}%")
         dress(axes, "Forecast" + ("" if series.name is None else f" of {series.name}"))
     figure.legend(
-        *panels[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=6,
-        frameon=False,
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
     )
     return figure
 

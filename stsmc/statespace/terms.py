@@ -21,12 +21,7 @@ def as_term(name: str, matrix: Array, weight: int | None = None) -> Term:
 
 
 def as_matrix(
-    terms: Sequence[Term],
-    name: str,
-    shape: tuple[int, int],
-    weights: Array,
-    x: Array,
-    steps: Array,
+    terms: Sequence[Term], name: str, shape: tuple[int, int], weights: Array, x: Array, steps: Array
 ) -> Array:
     """Add up one matrix's sparse terms at some steps, given their rows of weights and of x."""
     result = np.zeros((len(steps), *shape))

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,10 +94,7 @@ def test_simulation_confirms_the_size_of_the_estimation_adjustment():
 
 
 def test_the_table_equals_what_the_fits_give():
-    weights, model = (
-        {"female": -0.5, "male": 2},
-        SEASONAL + sts.Intervention("1976-02", "pulse"),
-    )
+    weights, model = ({"female": -0.5, "male": 2}, SEASONAL + sts.Intervention("1976-02", "pulse"))
     parts = LUNG.mask((LUNG.index == "1977-05")[:, None] & [True, False])
     total = 2 * parts["male"] - 0.5 * parts["female"]
     result = sts.compare_aggregation(parts, model, weights, total=total, holdout=6)
@@ -139,9 +134,7 @@ def test_correlation_is_made_visible_and_enters_the_intervals(correlation, misle
     assert result.within_noise
     for method in ("indirect", "multivariate"):
         assert_allclose(
-            result.forecast(4, method=method)["se"],
-            result.forecast(4, method="direct")["se"],
-            0.06,
+            result.forecast(4, method=method)["se"], result.forecast(4, method="direct")["se"], 0.06
         )
 
 
@@ -153,13 +146,11 @@ def test_unlike_parts_are_clearly_better_forecast_apart():
     assert result.best == "indirect" and not result.within_noise
 
 
-def test_many_parts_need_no_parts_by_parts_matrix():
+def test_many_parts_need_no_parts_by_parts_matrix(peak):
     y = np.random.default_rng(0).normal(size=(20, 6000)).cumsum(axis=0)
-    tracemalloc.start()
+    assert peak(lambda: sts.compare_aggregation(y, Level()).forecast(1, method="indirect")) < 7e7
     result = sts.compare_aggregation(y, Level())
-    forecast, peak = result.forecast(1, method="indirect"), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 6000**2 * 8 / 4
+    forecast = result.forecast(1, method="indirect")
     assert list(result.table.index) == ["indirect", "direct"] and "limited to 20" in result.reason
     assert_allclose(forecast["mean"], y[-1].sum())
     with pytest.raises(ValueError, match="limited to 20"):
@@ -203,18 +194,9 @@ def test_the_encompassing_model():
         ({"weights": [1, 2, 3]}, "2 parts, and weights has shape"),
         ({"weights": {"male": 1, "women": 1}}, "differ in 'female', 'women'"),
         ({"weights": [1, np.nan]}, "finite"),
-        (
-            {"total": LUNG.sum(axis=1) + (LUNG.index == "1975-03")},
-            "not the weighted sum.*1975-03",
-        ),
-        (
-            {"total": LUNG.sum(axis=1).shift(1, freq="M")},
-            "misaligned: the total runs from 1974-02",
-        ),
-        (
-            {"parts": {"male": LUNG["male"], "female": LUNG["female"][1:]}},
-            "misaligned: 'female'",
-        ),
+        ({"total": LUNG.sum(axis=1) + (LUNG.index == "1975-03")}, "not the weighted sum.*1975-03"),
+        ({"total": LUNG.sum(axis=1).shift(1, freq="M")}, "misaligned: the total runs from 1974-02"),
+        ({"parts": {"male": LUNG["male"], "female": LUNG["female"][1:]}}, "misaligned: 'female'"),
         ({"model": {"male": LOCAL}}, "differ in 'female'"),
         ({"log": True}, "logs do not add"),
         ({"methods": ["joint"]}, "a method must be"),
@@ -235,11 +217,7 @@ def test_clear_errors(options, message):
         ([Level() + sts.ARMA(0, 1), LOCAL], [["arma", "arma.ma1", "irregular"]], False),
         (LOCAL + sts.ARMA(1, 1), [["irregular", "arma", "arma.ma1"]], False),
         (LOCAL + sts.ARMA(2, 1) + sts.Regression("x"), [], True),
-        (
-            LOCAL + sts.Cycle() + Slope(damping=None) + Seasonal(52, "trigonometric", 3),
-            [],
-            True,
-        ),
+        (LOCAL + sts.Cycle() + Slope(damping=None) + Seasonal(52, "trigonometric", 3), [], True),
         (Level(sts.Periodic(4)) + Irregular(sts.Periodic(4)), [], True),
         (SUTSE(LOCAL + Seasonal(4), columns="ab"), [], True),
     ],

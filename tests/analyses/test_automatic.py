@@ -57,8 +57,7 @@ def test_the_forecast_averages_the_candidates_and_allows_for_their_disagreement(
     assert len(weights) > 1
     assert_allclose(fit.forecast(30)["mean"], mean)
     assert_allclose(
-        fit.forecast(30)["se"] ** 2,
-        weights @ (tables[..., 1] ** 2 + (tables[..., 0] - mean) ** 2),
+        fit.forecast(30)["se"] ** 2, weights @ (tables[..., 1] ** 2 + (tables[..., 0] - mean) ** 2)
     )
     paths = fit.simulate(30, 20_000, seed=0)
     assert_allclose(paths.std(axis=1), fit.forecast(30)["se"], 0.03)
@@ -159,6 +158,24 @@ def test_a_batch_equals_single_fits(tmp_path):
     assert forecasts.loc["two", "mean"].isna().all()
     with pytest.raises(ValueError, match="at least 3 observations"):
         sts.auto(AIR[:2])
+
+
+def test_a_season_that_is_never_observed_keeps_the_others():
+    y = AIR[AIR.index.month != 8]
+    fit, forecast = sts.auto(y), sts.auto_many([y], periodic=True).forecast(12)
+    assert chosen(fit)[2] != "none" and "never observed" in fit.notes[0]
+    assert list(np.flatnonzero(np.isinf(forecast["se"]))) == [7]
+    assert_allclose(
+        forecast["mean"].drop(7), sts.auto(AIR).forecast(12)["mean"].drop("1961-08"), 0.03
+    )
+
+
+@pytest.mark.parametrize(("y", "new"), [(AIR, 0.0), (AIR * 0 + 5, 6.0)])
+def test_new_data_that_rule_a_candidate_out_lead_to_a_new_choice(y, new):
+    fit, batch = sts.auto(y).update(new), sts.auto_many([y, AIR]).update({0: [new]})
+    assert_allclose(fit.forecast(2), sts.auto(fit.data).forecast(2))
+    assert_allclose(batch[0].forecast(2), fit.forecast(2))
+    assert_allclose(batch[1].forecast(2), sts.auto(AIR).forecast(2))
 
 
 def test_on_dask():

@@ -148,11 +148,11 @@ def test_wide_tables_and_memory_maps(tmp_path):
 
 def test_series_of_one_long_frame_keep_their_own_calendars():
     y = BSM.simulate(40, PARAMS, seed=0).to_numpy()
-    frequencies = ["D", "W-MON", "MS", "QS"]
+    frequencies = ["D", "B", "W-MON", "MS", "QS"]
     dates = {f: pd.date_range("2020-01-01", periods=41, freq=f) for f in frequencies}
     frames = [pd.DataFrame({"unique_id": f, "ds": dates[f][:40], "y": y}) for f in frequencies]
     twice = frames[0].iloc[[0, *range(40)]].assign(unique_id="twice")
-    for chosen in (frames[:2], frames):
+    for chosen in (frames[:3], frames):
         batch = BSM.fit_many(pd.concat([*chosen, twice]))
         assert list(batch.forecast(1)["ds"]) == [dates[f][40] for f in frequencies[: len(chosen)]]
         assert_allclose(batch.loglik[:-1], BSM.fit(y).loglik)
@@ -192,6 +192,8 @@ def test_update_from_arrays_dicts_and_wide_frames():
     [
         ([], "no series"),
         ([1.0, 2.0], "list or dict of series"),
+        (pd.DataFrame({"id": [1], "date": ["2020-01-01"], "value": [1]}), "needs the columns"),
+        (pd.DataFrame({"unique_id": 1, "ds": [1, 1, None], "y": 1}), "row 2 has no 'ds'"),
         (np.ones(5), "list or dict of series"),
         (pd.DataFrame({"unique_id": [1], "date": [1], "y": [1]}), "needs the columns"),
         (pd.DataFrame({"unique_id": [None], "ds": [1], "y": [1]}), "row 0 has no 'unique_id'"),

@@ -165,10 +165,7 @@ def test_selection_is_stepwise_for_months():
             "component must be one of",
         ),
         (lambda: sts.heteroscedasticity_test(NOISY, NOISY_Y, 3), "already sets"),
-        (
-            lambda: sts.heteroscedasticity_test(Level() + Irregular(), NOISY_Y, 1),
-            "give period=",
-        ),
+        (lambda: sts.heteroscedasticity_test(Level() + Irregular(), NOISY_Y, 1), "give period="),
         (
             lambda: sts.heteroscedasticity_test(
                 Level(0) + Irregular(), NOISY_Y, 1, "level", period=4

@@ -152,6 +152,7 @@ def test_update_save_diagnostics_and_plots(tmp_path):
     early.save(tmp_path / "fit")
     fit = pickle.loads(pickle.dumps(sts.load(tmp_path / "fit")))
     fit = fit.update(np.exp(ROAD.iloc[-3])).update(np.exp(ROAD.iloc[-2:, ::-1]))
+    assert early.update(np.exp(ROAD[-3:]).to_dict("list")).loglik == approx(fit.loglik)
     whole = model.at(np.exp(ROAD), early.params, log=True)
     assert fit.loglik == approx(whole.loglik)
     assert_allclose(fit.forecast(3), whole.forecast(3))

@@ -67,7 +67,7 @@ def example(model, seed=0):
     exog = None
     if any(c.exog_columns for c in model.components):
         exog = pd.DataFrame(rng.uniform(0.5, 2, (N + AHEAD, 3)), columns=["a", "b", "survey"])
-    y = model.simulate(N + AHEAD, params, seed, exog).to_numpy() + 3
+    y = model.simulate(N + AHEAD, params, seed, exog) + 3
     y[[*rng.choice(20, 3), 30, *range(N, N + AHEAD)]] = np.nan
     return params, y, exog
 
@@ -224,10 +224,7 @@ def test_instruction_sets_agree(isa):
         (lambda: sts.Seasonal(10**9), "limit of 4096 states"),
         (lambda: sts.Seasonal(4) + sts.Seasonal(4, "trigonometric"), "two seasonals"),
         (lambda: sts.Seasonal(4) + sts.Seasonal(8, "trigonometric", [2]), "every frequency"),
-        (
-            lambda: sts.Seasonal(12, "harrison-stevens", variance=ONE_SEASON),
-            "seasonal's period",
-        ),
+        (lambda: sts.Seasonal(12, "harrison-stevens", variance=ONE_SEASON), "seasonal's period"),
         (lambda: sts.Cycle(period=1.5), "period"),
         (lambda: sts.Cycle(damping=1), "period must be fixed"),
         (lambda: sts.ARMA(0), "from 1 to 30"),

@@ -94,6 +94,9 @@ def test_duplicates_are_refused_by_date():
         (CALENDARS["MS"].strftime("%Y-%m"), pd.Period("2004-07")),
         (CALENDARS["QS"].to_period().astype(str), pd.Period("2011Q2")),
         (CALENDARS["years"].astype(str), 1990),
+        (CALENDARS["QS"].strftime("%Y-%m"), pd.Period("2011-04")),
+        (CALENDARS["MS"].strftime("%Y-%m-%dT00:00+09:00"), pd.Timestamp("2004-07-01T00:00+09:00")),
+        (CALENDARS["days across a clock change"].astype(str), pd.Timestamp("2021-04-19")),
         (CALENDARS["years"].astype(float), 1990),
         (
             CALENDARS["hours in autumn"].map(pd.Timestamp.isoformat),
@@ -112,7 +115,10 @@ def test_labels_as_text(labels, following):
         (["2020-04-03", "2020-04-04", "5 April"], "'5 April'"),
         ([0.5, 1.0, 1.5], "0.5 is neither"),
         (pd.to_datetime(["2020-01-15", "2020-02-14", "2020-03-16"]), "not evenly spaced"),
-        ([202011, 202012, 202101], "not evenly spaced"),
+        ([202011, 202012, 202101], "dates written as numbers"),
+        ([20193, 20194, 20201], "dates written as numbers"),
+        ([1, 2, 90], "not evenly spaced"),
+        ([2, 1, 0], "row numbers, out of order"),
         (pd.to_datetime(["2020-01-01", None, "2020-03-01"]), "row 1 is missing"),
         (pd.MultiIndex.from_product([[1], [1, 2, 3]]), "several levels"),
     ],
@@ -177,6 +183,18 @@ def test_an_intervention_by_month(calendar):
         (MODEL + sts.Intervention(12)).fit(y)
 
 
+@pytest.mark.parametrize("freq", ["QS", "QE"])
+def test_a_month_falls_in_its_own_quarter(freq):
+    y = pd.Series(Y, dates("2001-01-01", freq))
+    expected = (MODEL + sts.Intervention(4)).loglik(Y, PARAMS)
+    assert (MODEL + sts.Intervention("2002-02")).loglik(y, PARAMS) == expected
+
+
+def test_a_dict_of_columns_is_not_one_series():
+    with pytest.raises(ValueError, match="2 columns"):
+        sts.PAR(1, 4).fit({"a": Y, "b": Y})
+
+
 class TestRegressors:
     model = MODEL + sts.Regression(["a", "b"])
     y = pd.Series(Y[:N], CALENDARS["MS"][:N])
@@ -219,6 +237,25 @@ class TestRegressors:
         assert list(fit.components().loc[dropped].isna()) == [False, False, False, True]
         with pytest.raises(ValueError, match="no value at 2001-08"):
             self.model.fit(self.y, self.x.drop(dropped))
+
+    def test_without_labels_need_rows_that_line_up(self):
+        backwards, bare = self.y[::-1], self.x[:N][::-1].reset_index(drop=True)
+        fit = self.model.at(self.y[:20], PARAMS, self.x)
+        for call in (
+            lambda: self.model.fit(backwards, bare),
+            lambda: self.model.fit_many(backwards.to_frame(), exog=bare),
+            lambda: fit.update(backwards[:5], bare[:5]),
+            lambda: sts.backtest(self.model, backwards, exog=bare),
+        ):
+            with pytest.raises(ValueError, match="not in time order"):
+                call()
+        with pytest.raises(ValueError, match="40 rows and no dates, and 39"):
+            self.model.fit(np.diff(self.y), bare)
+
+    def test_date_a_simulation(self):
+        model = self.model + sts.Intervention("2002-03")
+        assert model.simulate(N, PARAMS, exog=self.x).index.equals(self.y.index)
+        assert MODEL.simulate(self.y.index, PARAMS).index.equals(self.y.index)
 
     def test_are_never_ignored(self):
         with pytest.raises(ValueError, match="no component of the model reads it"):

@@ -4,7 +4,6 @@ import pickle
 import subprocess
 import sys
 import threading
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -130,23 +129,14 @@ def test_bad_calls_raise(call):
         call(System(LEVEL, states=1, diffuse=1), np.ones((6, 1)))
 
 
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-def test_a_run_past_the_memory_limit_is_refused_before_it_allocates():
+def test_a_run_past_the_memory_limit_is_refused_before_it_allocates(peak):
     system, y = System([], states=4000, watched=4000), np.ones((100_000, 1))
 
     def refused():
         with pytest.raises(MemoryError, match="set_memory_limit"):
             run("smooth", system, y)
 
-    assert peak_bytes(refused) < 100_000
+    assert peak(refused) < 100_000
 
 
 def test_a_worker_can_be_stopped():

@@ -61,12 +61,7 @@ def test_gaps_equal_dense(where):
 def test_padding_changes_nothing():
     base, fit = BSM.fit(Y), BSM.fit(np.pad(Y, (5001, 30), constant_values=np.nan))
     assert_array_equal(fit.params, base.params)
-    assert (fit.loglik, fit.aic, fit.bic, fit.nobs) == (
-        base.loglik,
-        base.aic,
-        base.bic,
-        base.nobs,
-    )
+    assert (fit.loglik, fit.aic, fit.bic, fit.nobs) == (base.loglik, base.aic, base.bic, base.nobs)
 
 
 def test_a_very_long_gap_costs_the_components_no_accuracy():
@@ -105,10 +100,7 @@ def test_a_tiny_irregular(noise, method):
     y = with_gaps(Y, [10, 11])
     fit = LOCAL.at(y, {"level": 1, "irregular": noise}, method=method)
     assert_allclose(
-        fit.components_se()["level"].drop([10, 11]),
-        noise**0.5,
-        rtol=1e-3,
-        atol=3e-8 * (not noise),
+        fit.components_se()["level"].drop([10, 11]), noise**0.5, rtol=1e-3, atol=3e-8 * (not noise)
     )
     assert_allclose(fit.forecast(3)["se"] ** 2, [1, 2, 3])
     assert np.isfinite(fit.interpolate()).all(axis=None)
@@ -208,14 +200,7 @@ def test_every_kind_of_array_gives_the_same_result():
     read_only = y.copy()
     read_only.flags.writeable = False
     unaligned = np.frombuffer(b"\0" + y.tobytes(), offset=1)
-    kinds = [
-        read_only,
-        unaligned,
-        np.repeat(y, 2)[::2],
-        y[::-1].copy()[::-1],
-        y[:, None],
-        list(y),
-    ]
+    kinds = [read_only, unaligned, np.repeat(y, 2)[::2], y[::-1].copy()[::-1], y[:, None], list(y)]
     kinds += [y.astype(dtype) for dtype in (int, "f4", ">f8", ">i2", object)]
     masked = [np.ma.array(values, mask=np.isnan(gapped)) for values in (y, y.astype(int))]
     for arrays, plain in ((kinds, y), (masked, gapped)):

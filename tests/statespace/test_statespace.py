@@ -52,11 +52,7 @@ def test_equals_dense_in_any_column_order(method, seed):
 def test_singular_noise_equals_dense(method, rank):
     matrices, y = random_system(3, states=5, series=3)
     rng = np.random.default_rng(rank)
-    matrices |= {
-        "Z": rng.normal(size=(3, 5)),
-        "Q": covariance(rng, 5),
-        "P1": covariance(rng, 5),
-    }
+    matrices |= {"Z": rng.normal(size=(3, 5)), "Q": covariance(rng, 5), "P1": covariance(rng, 5)}
     matrices["H"] = covariance(rng, 3, rank) if rank else np.zeros((3, 3))
     expected, out = gls(y, **matrices), state_space(matrices).smooth(y, method)
     close(out.loglik, expected.loglik)
@@ -88,13 +84,7 @@ def test_barely_observed_directions_equal_80_digits(method, seed):
     rng, t = np.random.default_rng(seed), np.arange(12)
     # Almost collinear at first: the second regressor departs from the first only late.
     Z = np.stack([np.ones(12), 1 + 1e-7 * t + (t > 7), np.cos(t / 40)], axis=-1)[:, None]
-    matrices = {
-        "Z": Z,
-        "H": np.eye(1),
-        "T": np.eye(3),
-        "Q": covariance(rng, 3, 1),
-        "A": np.eye(3),
-    }
+    matrices = {"Z": Z, "H": np.eye(1), "T": np.eye(3), "Q": covariance(rng, 3, 1), "A": np.eye(3)}
     y = rng.normal(size=12)
     expected, out = gls(y, **matrices, digits=80), state_space(matrices).smooth(y, method)
     assert_allclose(out.loglik, expected.loglik, rtol=1e-12)
@@ -141,15 +131,7 @@ def test_forecasts_equal_dense(method):
 
 def test_a_mixed_start():
     model = sts.StateSpace(
-        [1, 1],
-        1,
-        np.diag([1, 0.5]),
-        np.eye(2),
-        None,
-        None,
-        "stationary",
-        np.diag([1, 0]),
-        c=[0, 2],
+        [1, 1], 1, np.diag([1, 0.5]), np.eye(2), None, None, "stationary", np.diag([1, 0]), c=[0, 2]
     )
     assert_allclose(model.P1, np.diag([0, 4 / 3]))
     assert_allclose(model.a1, [0, 4])
@@ -249,10 +231,7 @@ def broken(matrix, step, value):
         ({"P1": np.ones((5, 2, 2))}, "P1 has shape"),
         ({"T": broken(np.eye(2), 3, np.nan)}, "T has a NaN or an infinity at time 3"),
         ({"Q": broken(np.eye(2), 2, 0.5)}, "Q is not symmetric at time 2"),
-        (
-            {"H": [np.eye(2)] * 4 + [[[1, 2], [2, 1]]]},
-            "H is not positive semidefinite at time 4",
-        ),
+        ({"H": [np.eye(2)] * 4 + [[[1, 2], [2, 1]]]}, "H is not positive semidefinite at time 4"),
         ({"Q": 1e-30 * np.array([[0, 1], [1, 1]])}, "Q is not positive semidefinite"),
         ({"P_inf": np.diag([1, -1e-20])}, "P_inf is not positive semidefinite"),
         ({"P1": "stationary"}, "inside the unit circle"),
