@@ -59,26 +59,32 @@ INLINE real dot(int n, const real *x, const real *y) {
     return total(PER == 1 ? sums[0] + sums[1] : sums[0]);
 }
 
+enum { SPAN = PER == 8 ? 4 : 2 }; /* AVX-512 has twice the registers */
+
+/* Runs i below a constant n <= 4. Left as a loop, it would keep a tile's sums in memory. */
+#define EACH_UNROLLED(i, n) _Pragma("GCC unroll 4") for (int i = 0; i < (n); i++)
+
 /* `height` rows and `span` packs of C = A B, summed in registers. */
 INLINE void multiply_tile(const int height, const int span, int inner, int ld, const real *A,
                           const real *B, real *C) {
-    pack sum[4][2] = {{{0}}};
+    pack sum[4][4] = {{{0}}};
     for (int j = 0; j < inner; j++)
-        for (int i = 0; i < height; i++)
-            for (int k = 0; k < span; k++)
+        EACH_UNROLLED (i, height)
+            EACH_UNROLLED (k, span)
                 sum[i][k] += ROW(A, ld, i)[j] * PACKS(ROW(B, ld, j))[k];
-    for (int i = 0; i < height; i++)
-        for (int k = 0; k < span; k++)
+    EACH_UNROLLED (i, height)
+        EACH_UNROLLED (k, span)
             PACKS(ROW(C, ld, i))[k] = sum[i][k];
 }
 
 INLINE void multiply_rows(const int height, int inner, int cols, int ld, const real *A,
                           const real *B, real *C) {
     int k = 0;
-    for (; k + 1 < packs(cols); k += 2)
-        multiply_tile(height, 2, inner, ld, A, B + k * PER, C + k * PER);
-    if (k < packs(cols))
-        multiply_tile(height, 1, inner, ld, A, B + k * PER, C + k * PER);
+    for (; k + SPAN <= packs(cols); k += SPAN)
+        multiply_tile(height, SPAN, inner, ld, A, B + k * PER, C + k * PER);
+    EACH_UNROLLED (span, SPAN)
+        if (span && k + span == packs(cols))
+            multiply_tile(height, span, inner, ld, A, B + k * PER, C + k * PER);
 }
 
 /* C = A B, with A rows x m and B m x m. With `lower`, only the blocks that a symmetric C keeps.

@@ -24,7 +24,17 @@ from ..results import fitting
 from ..results.fit import Fit
 from ..results.report import Report
 from ..results.storage import storable
-from .candidates import CANDIDATES, Choice, Family, choose, combine, describe, floors, model_of
+from .candidates import (
+    CANDIDATES,
+    Choice,
+    Family,
+    choose,
+    combine,
+    describe,
+    floors,
+    model_of,
+    refinable,
+)
 from .heteroscedasticity import scan
 from .panel_fit import OK, PanelFit
 
@@ -162,7 +172,7 @@ def _refine(fit: AutoFit, periodic: bool, interventions: bool) -> Family:
     period = int(family.period)
     if periodic and period == family.period and 1 < period <= 24:
         names = ["irregular"] + ["seasonal"] * (kind[1] == "stochastic" and period > 2)
-        # With too few years or a season never observed, the data support none.
+        # With too few years, the data support none.
         with suppress(ValueError):
             if best := scan(current, names, period, 0.05).best:
                 found: Any = {best[0]: Periodic(period, [best[1]])}
@@ -195,13 +205,14 @@ def choose_all(
         series = np.flatnonzero(periods == each)
         family = Family(each if each % 1 else int(each), average)
         choice, plain = choose_among(panel, series, family), np.ones(len(series), dtype=bool)
-        for row, i in enumerate(series.tolist() if periodic or interventions else ()):
+        for row in np.flatnonzero(refinable(choice) & bool(periodic or interventions)):
             own = choice.take(np.array([row]))
-            if np.isfinite(own.scores.max()):
-                refined = _refine(single_fit(panel, i, own, None), periodic, interventions)
-                if refined != family:
-                    choices.append(choose_among(panel, own.series, refined))
-                    plain[row] = False
+            refined = _refine(
+                single_fit(panel, int(series[row]), own, None), periodic, interventions
+            )
+            if refined != family:
+                choices.append(choose_among(panel, own.series, refined))
+                plain[row] = False
         choices.append(choice.take(plain))
     return choices
 

@@ -54,7 +54,7 @@ NOTES = (
     "no trend: the series is very short",
     "the series follows an exact pattern",
     "no seasonal: no period is known",
-    "a season is never observed, and may have no forecast",
+    "a season is never observed: it may have no forecast, and no refinement is tried",
 )
 
 
@@ -259,6 +259,11 @@ def combine(
     unknown = np.isinf(spread).any(axis=0)
     se[unknown], lower[unknown], upper[unknown] = np.inf, floor[unknown], np.inf
     return {"mean": point, "se": se, "lower": lower, "upper": upper}
+
+
+def refinable(choice: Choice) -> Array:
+    """Return which series have a model, and data for every season."""
+    return np.isfinite(choice.scores.max(axis=1)) & (choice.notes & 64 == 0)
 
 
 def floors(notes: Array) -> Array:

@@ -111,7 +111,7 @@ def _search(
             fresh = default_starts(likelihood_of_all)
             ends = np.concatenate([ends, np.where(blind, fresh, np.nan)], axis=1)
         own = np.concatenate([own, ends], axis=1)
-    return likelihood_of_all.maximise(own)
+    return likelihood_of_all.maximise(own, long=True)
 
 
 def _explore(likelihood: Likelihood, own: Array) -> Optimum:

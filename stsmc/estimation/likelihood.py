@@ -137,10 +137,14 @@ class Likelihood:
         value[~np.isfinite(information.sum(axis=(1, 2)) + score.sum(axis=1))] = -np.inf
         return Points(x / shrink, value, score, information)
 
-    def maximise(self, starts: Array) -> Optimum:
-        """Maximise from starts in shape (problems, starts, coordinates)."""
+    def maximise(self, starts: Array, long: bool = False) -> Optimum:
+        """Maximise from starts in shape (problems, starts, coordinates).
+
+        The filter coasts over a `long` series, so a value costs far less than a score.
+        """
         space, cells = self.space, self.rows.length * self.structure.series
         reach = np.array(
             [np.inf if p.power else (p.starts[1] - p.starts[0]) / 4 for p in space.free]
         )
-        return maximise(self, starts, space.lower, space.upper, reach, cells)
+        values = self.values if long else None
+        return maximise(self, starts, space.lower, space.upper, reach, cells, values)

@@ -14,6 +14,7 @@ _ROUNDING = 1e-11  # and this much more for each observation
 _NOISE = 1e-5  # or less than this, if no step gains any more
 _SETTLED = 10.0  # a start that is promised less knows roughly where it is heading
 _LOCAL = 1.0  # and with less than this, its steps show the curvature at the optimum
+_TRUSTED = 0.05  # and with less than this, one step may be checked by its gain alone
 _MET = 0.3  # two starts have met when their targets are this near
 _MARGIN = 0.5  # a start that cannot come this near the leader is dropped
 _PATIENCE = 20  # a start that is still going after this many steps builds up its own curvature
@@ -54,6 +55,7 @@ def maximise(
     upper: Array,
     reach: Array,
     observations: Array,
+    values: Callable[[Array, Array], Array] | None = None,
 ) -> Optimum:
     """Maximise many problems, each from several starts.
 
@@ -69,6 +71,8 @@ def maximise(
         objective changes, and across which points cannot be compared.
     observations : ndarray
         Of each problem; the rounding error of a likelihood grows with them.
+    values : callable, optional
+        The objective's value alone, where that is cheap enough to try on every short step.
     """
     problems, width, size = starts.shape
     tolerance = _TOLERANCE + _ROUNDING * observations
@@ -99,6 +103,13 @@ def maximise(
         converged[active] = arrived = promise < tolerance[active // width] + _NOISE * stalled
         distinct[active] = going = ~_outdone(points, promise, active, value, target, width)
         going &= ~arrived & ~stalled
+        if values and len(near := np.flatnonzero(going & (promise < _TRUSTED))):
+            # A step that gains what it promised leaves (gain - promise)^2 / promise to gain.
+            reached = values(aim[near], active[near] // width)
+            left = (reached - points.value[near] - promise[near]) ** 2 / promise[near]
+            kept = left < 0.1 * tolerance[active[near] // width]
+            done, going[near[kept]] = active[near[kept]], False
+            position[done], value[done], converged[done] = target[done], reached[kept], True
         if not going.any() or iteration == _MOST_ITERATIONS:
             break
         if not going.all():

@@ -111,7 +111,7 @@ def test_diagonal_covariances_give_the_separate_fits():
     assert list(joint.covariance("slope")) == ["front"]
 
 
-@pytest.mark.parametrize("sizes", [(1, 1, 1), (1e-3, 1, 1e3), (1e6, 1, 1)])
+@pytest.mark.parametrize("sizes", [[1, 1, 1], [1e-3, 1, 1e3], [1e6, 1, 1]])
 def test_a_level_of_rank_one_in_series_of_any_size(sizes):
     loading = np.array([1, 0.5, -0.8])
     params = entries("level", np.outer(loading, loading)) | entries("irregular", np.eye(3) + 0.3)
