@@ -38,7 +38,7 @@ def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
 def split(length: Array, states: int, threads: int) -> list[slice]:
     """Cut series of these lengths into consecutive pieces of about equal work."""
     work = np.cumsum(length + 8) * max(1, (states / 16) ** 2)
-    size = np.clip(work[-1] / (2 * threads), _FEWEST_ROWS, _MOST_ROWS)
+    size = np.clip(work[-1] / threads, _FEWEST_ROWS, _MOST_ROWS)
     count = int(np.ceil(work[-1] / size))
     count += -count % threads * (count > 1)
     edges = np.searchsorted(work, work[-1] * np.arange(1, count) / count, side="right")

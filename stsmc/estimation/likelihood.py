@@ -10,6 +10,7 @@ from .. import kernels
 from .._types import Array
 from ..components.space import Space
 from ..components.structure import Structure
+from .newton import outer
 from .optimiser import Optimum, Points, maximise
 
 
@@ -25,9 +26,8 @@ class Rows:
 
     def take(self, problems: Array) -> "Rows":
         """Return some of the problems."""
-        return Rows(
-            self.y, self.x, self.start[problems], self.length[problems], self.centre[problems]
-        )
+        centre = self.centre.take(problems, 0)
+        return Rows(self.y, self.x, self.start[problems], self.length[problems], centre)
 
     def means(self, values: Array) -> Array:
         """Average each column over each problem's rows, leaving out NaN; 1 if that gives 0."""
@@ -133,7 +133,7 @@ class Likelihood:
         bend = self.structure.curvature(x, derived)
         derived, shrink = pull_back(self.space, x, derived), best**-self.space.power
         score = derived["score"] * shrink
-        information = (derived["information"] + bend) * shrink[:, :, None] * shrink[:, None, :]
+        information = (derived["information"] + bend) * outer(shrink, shrink)
         value[~np.isfinite(information.sum(axis=(1, 2)) + score.sum(axis=1))] = -np.inf
         return Points(x / shrink, value, score, information)
 

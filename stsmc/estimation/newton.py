@@ -21,6 +21,11 @@ def times(matrix: Array, x: Array) -> Array:
     return (matrix @ x[..., None])[..., 0]
 
 
+def outer(a: Array, b: Array) -> Array:
+    """Return a b' for each problem."""
+    return a[..., None] @ b[:, None]
+
+
 def bounded_step(information: Array, score: Array, low: Array, high: Array) -> Array:
     """Nearly maximise s'score - s'information s / 2 within low <= s <= high.
 
@@ -31,32 +36,28 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
     # On a bound, a coordinate is free only if the score points inward.
     free = (curvature > 0) & ((low < 0) | (score > 0)) & ((high > 0) | (score < 0))
     # Scaling to a unit diagonal makes the solve independent of the parameters' units.
-    units = np.where(free, curvature, 1) ** -0.5
-    matrix, pull = (information * units[:, :, None] * units[:, None, :], (score * units)[..., None])
-    size, rows = score.shape[1], np.arange(len(score))
-    step, result = np.zeros(score.shape), np.empty(score.shape)
-    for _ in range(size + 1):
-        reduced = matrix * (free[:, :, None] & free[:, None, :])
-        reduced.reshape(len(rows), size * size)[:, :: size + 1] = 1 + _RIDGE
-        scaled = np.linalg.solve(reduced, pull * free[..., None])
-        move = scaled[..., 0] * units
-        limit = np.where(move > 0, high, low)
-        room = limit - step
-        blocked = np.abs(move) > np.abs(room)
+    units = free / np.sqrt(np.where(free, curvature, 1))
+    identity = np.eye(score.shape[1])
+    matrix, pull = information * outer(units, units), score * units
+    matrix.reshape(len(score), -1)[:, :: len(identity) + 1] = 1 + _RIDGE
+    rows, step, result = np.arange(len(score)), np.zeros(score.shape), np.empty(score.shape)
+    for _ in range(len(identity) + 1):
+        move = np.linalg.solve(matrix, pull[..., None])[..., 0] * units
+        aim = step + move
+        result[rows] = limit = np.minimum(np.maximum(aim, low), high)
+        blocked = limit != aim
         if not blocked.any():
-            result[rows] = step + move
             break
-        reach = np.where(blocked, room, 1) / np.where(blocked, move, 1)
+        reach = np.divide(limit - step, move, out=np.ones(move.shape), where=blocked)
         share = reach.min(axis=1, keepdims=True)
-        stopped = blocked & (reach == share)
-        result[rows] = step = np.where(stopped, limit, step + share * move)
-        free, pull = free & ~stopped, pull - share[..., None] * (matrix @ scaled)
+        free = reach > share
+        step = np.where(free, step + share * move, limit)
+        units, pull = units * free, pull * free * (1 - share)
         if len(rows) > _FEW:
-            going = np.flatnonzero(stopped.any(axis=1))
-            kept: Any = (part[going] for part in (rows, matrix, pull, units, step, low, high, free))
-            rows, matrix, pull, units, step, low, high, free = kept
-        else:
-            free &= stopped.any(axis=1, keepdims=True)
+            going = np.flatnonzero(share < 1)
+            parts: Any = (rows, matrix, pull, units, step, low, high, free)
+            rows, matrix, pull, units, step, low, high, free = (p.take(going, 0) for p in parts)
+        matrix = np.where(free[..., None], matrix, identity)
     return result
 
 
@@ -71,4 +72,4 @@ def secant_update(information: Array, step: Array, change: Array) -> Array:
     usable = (assumed > 0) & (found > 0.05 * assumed)
     remove = image * np.sqrt(usable / np.where(usable, assumed, 1))[:, None]
     add = change * np.sqrt(usable / np.where(usable, found, 1))[:, None]
-    return information + add[:, :, None] * add[:, None] - remove[:, :, None] * remove[:, None]
+    return information + outer(add, add) - outer(remove, remove)

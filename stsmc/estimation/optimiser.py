@@ -30,8 +30,8 @@ class Points(NamedTuple):
     information: Array
 
     def take(self, rows: Array) -> "Points":
-        """Return some of the rows."""
-        return Points(*(part[rows] for part in self))
+        """Return the rows at some positions."""
+        return Points(*(part.take(rows, 0) for part in self))
 
 
 class Optimum(NamedTuple):
@@ -86,37 +86,36 @@ def maximise(
     points = objective(position[active], active // width)
     feasible = np.isfinite(points.value)
     if not feasible.all():
-        active, points = active[feasible], points.take(feasible)
+        active, points = active[feasible], points.take(np.flatnonzero(feasible))
     stride, labels = np.ones(len(active)), np.flatnonzero(reach == 0)
 
     for iteration in range(_MOST_ITERATIONS + 1):
         x, _, score, information = points
-        low, high = np.maximum(lower - x, -reach), np.minimum(upper - x, reach)
-        step = bounded_step(information, score, low, high)
+        owner, down, up = active // width, lower - x, upper - x
+        step = bounded_step(information, score, np.maximum(down, -reach), np.minimum(up, reach))
         promise = inner(step, score - 0.5 * times(information, step))
         position[active], value[active] = x, points.value
-        target[active] = aim = np.where(
-            step == upper - x, upper, np.where(step == lower - x, lower, x + step)
-        )
+        target[active] = aim = np.where(step == up, upper, np.where(step == down, lower, x + step))
 
         stalled = stride < 1e-6
-        converged[active] = arrived = promise < tolerance[active // width] + _NOISE * stalled
+        converged[active] = arrived = promise < tolerance[owner] + _NOISE * stalled
         distinct[active] = going = ~_outdone(points, promise, active, value, target, width)
-        going &= ~arrived & ~stalled
+        going &= ~(arrived | stalled)
         if values and len(near := np.flatnonzero(going & (promise < _TRUSTED))):
             # A step that gains what it promised leaves (gain - promise)^2 / promise to gain.
-            reached = values(aim[near], active[near] // width)
+            reached = values(aim[near], owner[near])
             left = (reached - points.value[near] - promise[near]) ** 2 / promise[near]
-            kept = left < 0.1 * tolerance[active[near] // width]
+            kept = left < 0.1 * tolerance[owner[near]]
             done, going[near[kept]] = active[near[kept]], False
             position[done], value[done], converged[done] = target[done], reached[kept], True
-        if not going.any() or iteration == _MOST_ITERATIONS:
+        rows = going.nonzero()[0]
+        if not len(rows) or iteration == _MOST_ITERATIONS:
             break
-        if not going.all():
-            active, points, stride = active[going], points.take(going), stride[going]
-            aim, promise = aim[going], promise[going]
+        if len(rows) < len(active):
+            active, owner, points = active[rows], owner[rows], points.take(rows)
+            aim, promise, stride = aim.take(rows, 0), promise[rows], stride[rows]
 
-        new = objective(aim - (1 - stride[:, None]) * (aim - points.x), active // width)
+        new = objective(aim - (1 - stride[:, None]) * (aim - points.x), owner)
         evaluations[active] += 1
         local = promise < _LOCAL
         for label in labels:
@@ -137,11 +136,11 @@ def _outdone(
 ) -> Array:
     """Find the starts that are heading where their leader is, or somewhere clearly lower."""
     owner = active // width
-    leader = owner * width + value.reshape(-1, width)[owner].argmax(axis=1)
+    leader = owner * width + value.reshape(-1, width).take(owner, 0).argmax(axis=1)
     rivals = (leader != active) & (promise < _SETTLED)
     if not rivals.any():
         return rivals
-    apart = target[active] - target[leader]
+    apart = target.take(active, 0) - target.take(leader, 0)
     met = inner(apart, times(points.information, apart)) < 2 * _MET
     hopeless = points.value + 5 * promise + _MARGIN < value[leader]
     return rivals & (met | hopeless)
@@ -151,15 +150,16 @@ def _advance(
     old: Points, new: Points, stride: Array, local: Array, remember: bool
 ) -> tuple[Points, Array]:
     """Keep the steps that gained and shorten the others; both show the true curvature."""
-    gained, trusted = new.value >= old.value, local & np.isfinite(new.value)
-    if gained.all() and not trusted.any():
-        return new, np.minimum(3 * stride, 1)
-    step = np.where(trusted[:, None], new.x - old.x, 0)
-    change = np.where(trusted[:, None], old.score - new.score, 0)
+    lost = (~(new.value >= old.value)).nonzero()[0]
+    trusted = (local & np.isfinite(new.value)).nonzero()[0]
+    step, change = (new.x - old.x).take(trusted, 0), (old.score - new.score).take(trusted, 0)
     if remember:
         new.information[trusted] = old.information[trusted]
-    if not gained.all():
+    ahead = np.minimum(3 * stride, 1)
+    if len(lost):
+        ahead[lost] = stride[lost] / 4
         for ours, theirs in zip(new, old):
-            ours[~gained] = theirs[~gained]
-    stride = np.where(gained, np.minimum(3 * stride, 1), stride / 4)
-    return new._replace(information=secant_update(new.information, step, change)), stride
+            ours[lost] = theirs[lost]
+    if len(trusted):
+        new.information[trusted] = secant_update(new.information.take(trusted, 0), step, change)
+    return new, ahead
