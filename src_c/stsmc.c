@@ -57,7 +57,8 @@ static Variant *choose(const Call *call) {
 #if defined(__x86_64__)
     /* Along rows, a vector wider than the state would hold only padding. */
     const int64_t width = lanes ? STSMC_MAX_DIMENSION : call->system.states;
-    if (isa == STSMC_AVX512 && width > 4)
+    /* And up to 16 states, AVX-512 saves too few instructions to pay for its lower clock. */
+    if (isa == STSMC_AVX512 && width > (call->options.isa == STSMC_BEST_ISA ? 16 : 4))
         return lanes ? stsmc_avx512_lanes : stsmc_avx512_rows;
     if (isa >= STSMC_AVX2 && width > 2)
         return lanes ? stsmc_avx2_lanes : stsmc_avx2_rows;

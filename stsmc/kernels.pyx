@@ -123,13 +123,25 @@ class Term(
     __slots__ = ()
 
 
-cdef indices(given, str name):
+cdef bint all_below(const int64_t[:, ::1] table, int64_t limit) noexcept:
+    cdef Py_ssize_t i, j
+    for i in range(table.shape[0]):
+        for j in range(table.shape[1]):
+            if not 0 <= table[i, j] < limit:
+                return False
+    return True
+
+
+cdef indices(given, str name, tuple shape, int axis):
     array = np.asarray(given)
-    if array.size and (array.dtype.kind not in "iu" or array.max() > 2**30 or array.min() < 0):
-        raise ValueError(f"the indices of a term of {name} must be small whole numbers from 0")
     if array.ndim > 2 or (array.ndim == 2 and not array.shape[0]):
         raise ValueError(f"the indices of a term of {name} have shape {array.shape}")
-    return np.array(array, dtype=np.int32, ndmin=2, order="C")
+    if array.size and array.dtype.kind not in "iu":
+        raise ValueError(f"the indices of a term of {name} must be whole numbers")
+    array = np.array(array, dtype=np.int64, ndmin=2, order="C")
+    if not all_below(array, shape[axis]):
+        raise ValueError(f"a term has an entry outside {name}, whose shape is {shape}")
+    return array.astype(np.int32)
 
 
 cdef class System:
@@ -205,12 +217,10 @@ cdef class System:
             out.count = shape[0] * shape[1]
             one_step = shape[:1] if name in ("d", "c", "a1") else shape
         else:
-            rows = indices(term.row, name)
-            cols = indices(np.zeros_like(rows) if term.col is None else term.col, name)
+            rows = indices(term.row, name, shape, 0)
+            cols = indices(np.zeros_like(rows) if term.col is None else term.col, name, shape, 1)
             if rows.shape != cols.shape:
                 rows, cols = (part.copy() for part in np.broadcast_arrays(rows, cols))
-            if rows.size and (rows.max() >= shape[0] or cols.max() >= shape[1]):
-                raise ValueError(f"a term has an entry outside {name}, whose shape is {shape}")
             row, col = rows, cols
             self.arrays += [rows, cols]
             out.index_steps, out.count = row.shape[0], row.shape[1]

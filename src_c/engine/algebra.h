@@ -7,7 +7,7 @@
 enum { BLOCK = PER > 2 ? PER : 2 };
 
 INLINE int padded(int n) {
-    return (n + BLOCK - 1) / BLOCK * BLOCK;
+    return (n + BLOCK - 1) & -BLOCK;
 }
 
 INLINE int packs(int n) {
@@ -104,10 +104,11 @@ INLINE real sym_at(int m, const real *S, int i, int j) {
 
 /* S_ij += x, and so S_ji. */
 INLINE void sym_add(int m, real *S, int i, int j, real x) {
-    const int ld = padded(m), low = i < j ? i : j, high = i < j ? j : i;
-    ROW(S, ld, high)[low] += x;
-    if (low != high && block_of(high) <= low)
-        ROW(S, ld, low)[high] += x;
+    const ptrdiff_t ld = padded(m);
+    if (block_of(j) <= i)
+        S[i * ld + j] += x;
+    if (i != j && block_of(i) <= j)
+        S[j * ld + i] += x;
 }
 
 /* y = a S_i if `first`, and otherwise y += a S_i, for row i. */
@@ -141,12 +142,14 @@ INLINE void sym_rank1(int m, real *restrict S, real a, const real *restrict x) {
         const ptrdiff_t edge = i & -BLOCK;
         const real x0 = x[i], x1 = x[i + 1], a0 = a * x0, a1 = a * x1;
         EACH_PACK (k, edge) {
-            AT(S, k) += a0 * AT(x, k);
-            AT(S + ld, k) += a1 * AT(x, k);
+            const pack xk = AT(x, k);
+            AT(S, k) += a0 * xk;
+            AT(S + ld, k) += a1 * xk;
         }
         EACH_PACK (k, BLOCK) {
-            AT(S, edge + k) += (x0 * AT(x, edge + k)) * a;
-            AT(S + ld, edge + k) += (x1 * AT(x, edge + k)) * a;
+            const pack xk = AT(x, edge + k);
+            AT(S, edge + k) += (x0 * xk) * a;
+            AT(S + ld, edge + k) += (x1 * xk) * a;
         }
     }
 }

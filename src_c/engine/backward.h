@@ -35,24 +35,24 @@ INLINE real *errors_at(const Filter *f, const Backward *b, int i) {
 /* Observes a cell, and records it if there is a tape. */
 INLINE void observe_on_tape(Filter *f, Backward *b, int i, Cell *c) {
     real *errors = b ? errors_at(f, b, i) : NULL;
-    for (int j = 0; b && j <= f->d; j++)
-        errors[j] = f->V[j];
-    observe(f, i, c);
     if (b) {
-        errors[f->d + 1] = c->precision;
-        copy(f->ld, f->K, gain_at(f, b, i));
+        f->K = gain_at(f, b, i);
+        for (int j = 0; j <= f->d; j++)
+            errors[j] = f->V[j];
     }
+    observe(f, i, c);
+    if (b)
+        errors[f->d + 1] = c->precision;
 }
 
 /* r <- T'r and N <- T'N T */
 INLINE void step_back(Filter *f, Backward *b) {
     transit(&f->system, &f->work, BACKWARD, f->d + 1, b->r);
-    if (f->system.matrix[STSMC_T].count)
-        sandwich(&f->system, &f->work, BACKWARD, b->N);
+    sandwich(&f->system, &f->work, BACKWARD, b->N);
 }
 
 /* Goes back over cell i. Leaves u, and returns its variance: D less the part due to delta. */
-INLINE real cell_back(Filter *f, Backward *b, int i) {
+APART real cell_back(Filter *f, Backward *b, int i) {
     const Row z = row_of(&f->system, STSMC_Z, i);
     const real *K = gain_at(f, b, i);
     real *errors = errors_at(f, b, i);
@@ -60,7 +60,7 @@ INLINE real cell_back(Filter *f, Backward *b, int i) {
     if (f->d) {
         for (int j = 0; j <= f->d; j++)
             f->V[j] = errors[j];
-        whiten(&f->diffuse, f->V, errors);
+        whiten(&f->diffuse, 1, f->V, errors);
     }
     for (int j = 0; j <= f->d; j++) {
         real *r = ROW(b->r, f->ld, j);

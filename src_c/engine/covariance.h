@@ -75,6 +75,5 @@ static void cov_apply_gain(Covariance *P, real H, real F, const real *M, const r
 /* P <- T P T' */
 INLINE void cov_transit(Covariance *P, const System *s, const Transit *work) {
     IF_ROOT(P, root_transit(&P->root, s, work); return;)
-    if (s->matrix[STSMC_T].count)
-        sandwich(s, work, FORWARD, P->S);
+    sandwich(s, work, FORWARD, P->S);
 }

@@ -60,12 +60,16 @@ INLINE void eliminate(const Diffuse *g, int j, real xj, real *V) {
     axpy(g->d + 1 - from, -xj, ROW(g->U, g->ld, j) + from, V + from);
 }
 
-/* x = V U^-1, which destroys V. Then x_d is the estimate of V_d + V'delta, and the others are
- * loadings on independent errors of variance e. */
-INLINE void whiten(const Diffuse *g, real *V, real *x) {
-    for (int j = 0; j < g->d; j++)
-        eliminate(g, j, x[j] = V[j], V);
-    x[g->d] = V[g->d];
+/* x = V U^-1 for some rows, which destroys V. Then x_d is the estimate of V_d + V'delta, and the
+ * others are loadings on independent errors of variance e. Each step waits for the one before, so
+ * the rows go side by side. */
+INLINE void whiten(const Diffuse *g, int rows, real *V, real *x) {
+    for (int j = 0; j <= g->d; j++)
+        for (int a = 0; a < rows; a++) {
+            const real xj = ROW(x, g->ld, a)[j] = ROW(V, g->ld, a)[j];
+            if (j < g->d)
+                eliminate(g, j, xj, ROW(V, g->ld, a));
+        }
 }
 
 /* Whether a whitened row depends on a direction that is still unknown. */

@@ -17,7 +17,7 @@ typedef struct {
     int m, ld, p, d, prompt;
 
     real *X, *B;       /* (d + 1) x m and prompt x m */
-    real *M, *K, *V;   /* of the current cell */
+    real *M, *K, *V;   /* of the current cell; K may point into a tape */
     real *sights;      /* B'z, and then the prompt gain */
     real *peak;        /* the largest P_jj so far, among the states that Z reads */
     real *reach;       /* (p + watched) x d, for track_sizes */
@@ -163,8 +163,8 @@ static mask resolve_prompt(Filter *f, const Cell *c) {
     if (!any(resolves))
         return diffuse;
     const real precision = inverse(resolves, F_inf);
-    for (int j = 0; j < f->prompt; j++)
-        axpy(f->m, sight[j] * precision, ROW(f->B, f->ld, j), K);
+    multiply_rows(1, f->prompt, f->m, f->ld, sight, f->B, K);
+    scale(f->m, precision, K, K);
     for (int j = 0; j < f->prompt; j++)
         axpy(f->m, -sight[j], K, ROW(f->B, f->ld, j));
     cov_apply_gain(&f->P, c->H, c->given, f->M, K);
@@ -257,7 +257,7 @@ INLINE void end_step(Filter *f) {
 static inline void whiten_state(Filter *f, int i, real *x) {
     for (int j = 0; j <= f->d; j++)
         f->V[j] = ROW(f->X, f->ld, j)[i];
-    whiten(&f->diffuse, f->V, x);
+    whiten(&f->diffuse, 1, f->V, x);
 }
 
 /* The number of lanes that hold a problem of their own. */

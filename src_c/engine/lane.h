@@ -10,6 +10,10 @@
 #define INLINE static inline
 #endif
 
+/* For the body of a loop over a step's cells. There is usually one cell, so whatever a compiler
+ * would lift out of that loop is wasted work. */
+#define APART static __attribute__((noinline))
+
 typedef double pack __attribute__((vector_size(8 * WIDTH)));
 
 #if BY_LANES

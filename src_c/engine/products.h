@@ -10,6 +10,15 @@ INLINE real row_dot(int m, const Row *z, const real *x) {
     return sum;
 }
 
+/* y_j += z'X_j, for `count` vectors in a row. */
+INLINE void add_row_dots(int m, const Row *z, int count, const real *X, real *restrict y) {
+    for (int j = 0; z->dense && j < count; j++)
+        y[j] += dot(m, z->dense, ROW(X, padded(m), j));
+    for (int e = 0; !z->dense && e < z->count; e++)
+        for (int j = 0; j < count; j++)
+            y[j] += z->value[e] * ROW(X, padded(m), j)[z->col[e]];
+}
+
 /* |z|'|x|, which bounds the rounding error of z'x. */
 static real row_size(const Row *z, const real *x) {
     real sum = ZERO;
@@ -98,9 +107,9 @@ INLINE void transit(const System *s, const Transit *work, int way, int count, re
     }
 }
 
-/* S <- T S T', or T'S T going BACKWARD. With T = I + E that is S + B + B' for
- * B = E S (I + E'/2), which has one row for each row of E. */
-static void sandwich(const System *s, const Transit *work, int way, real *S) {
+/* With T = I + E, T S T' is S + B + B' for B = E S (I + E'/2), which has one row for each row
+ * of E. */
+static void sandwich_any(const System *s, const Transit *work, int way, real *S) {
     const Matrix *T = &s->matrix[STSMC_T];
     const Map *map = &s->map[way];
     const int m = s->m, ld = padded(m);
@@ -112,15 +121,6 @@ static void sandwich(const System *s, const Transit *work, int way, real *S) {
         sym_mirror(m, S, false);
         return;
     }
-    if (T->count == 1 && (map->to[0] ^ map->from[0]) == 1) {
-        /* A slope beside its level: in place, on the pair's columns and then on its rows. */
-        const ptrdiff_t to = map->to[0], from = map->from[0];
-        const real c = T->value[0];
-        for (real *row = ROW(S, ld, block_of((int)to)); row < ROW(S, ld, m); row += ld)
-            row[to] += c * row[from];
-        axpy((int)to + 1, c, ROW(S, ld, from), ROW(S, ld, to));
-        return;
-    }
     for (int e = 0, begun = 0; e < T->count; e++) {
         const bool first = map->slot[e] == begun;
         sym_row(m, S, map->from[e], T->value[e], first, ROW(B, ld, map->slot[e]));
@@ -129,5 +129,24 @@ static void sandwich(const System *s, const Transit *work, int way, real *S) {
     for (int i = 0; i < map->targets; i++) {
         shear(T, map, splat(0.5), ROW(B, ld, i), work->moves);
         sym_add_row(m, S, map->target[i], ONE, ROW(B, ld, i));
+    }
+}
+
+/* S <- T S T', or T'S T going BACKWARD. */
+INLINE void sandwich(const System *s, const Transit *work, int way, real *S) {
+    const Matrix *T = &s->matrix[STSMC_T];
+    const Map *map = &s->map[way];
+    if (T->count == 1 && !T->dense && (map->to[0] ^ map->from[0]) == 1) {
+        /* A slope beside its level: in place, on the pair's columns and then on its rows. */
+        const ptrdiff_t to = map->to[0], from = map->from[0], ld = padded(s->m);
+        const real c = T->value[0];
+        real *row = ROW(S, ld, block_of((int)to));
+        for (const real *end = ROW(S, ld, s->m); row < end; row += 2 * ld) {
+            row[to] += c * row[from];
+            row[ld + to] += c * row[ld + from];
+        }
+        axpy((int)to + 1, c, ROW(S, ld, from), ROW(S, ld, to));
+    } else if (T->count) {
+        sandwich_any(s, work, way, S);
     }
 }

@@ -4,7 +4,8 @@ typedef struct {
     int k;            /* the most rows of W, G or the identity */
     int64_t row;      /* of the outputs, at which the current problem starts */
     double *loadings; /* k x m: P w, or S w in the square-root form */
-    double *means;    /* k x (d + 1): w'X, whitened before it is published */
+    double *raw;      /* watched x (d + 1): w'X */
+    double *means;    /* k x (d + 1): the same, whitened */
     double *weighted; /* d + 1 */
     bool *unknown;    /* k */
 } Report;
@@ -14,6 +15,7 @@ static void report_allocate(Report *r, const Filter *f, Arena *arena) {
     r->k = (int)(system->watched > system->shocks ? system->watched : system->shocks);
     r->k = r->k > f->m ? r->k : f->m;
     r->loadings = TAKE(arena, double, r->k, f->ld);
+    r->raw = TAKE(arena, double, system->watched, f->diffuse.ld);
     r->means = TAKE(arena, double, r->k, f->diffuse.ld);
     r->weighted = TAKE(arena, double, 1, f->diffuse.ld);
     r->unknown = TAKE(arena, bool, 1, r->k);
@@ -52,8 +54,7 @@ static void watch(Filter *f, double *loadings, double *means) {
             root_loadings(&f->P.root, &w, loading);
         else
             cov_times(&f->P, &w, loading);
-        for (int j = 0; j <= f->d; j++)
-            mean[j] = row_dot(f->m, &w, ROW(f->X, f->ld, j));
+        add_row_dots(f->m, &w, f->d + 1, f->X, mean);
         if (f->diffuse.open)
             track_sizes(&f->diffuse, &w, f->X, f->ld, NONE, ROW(f->reach, f->diffuse.ld, f->p + a));
     }
@@ -69,15 +70,13 @@ static void watched_cov(const Filter *f, const double *loadings, Slot slot) {
     }
 }
 
-/* Whitens the raw means of W a into r->means, and notes which are unknown. */
-static void whiten_watched(Filter *f, Report *r, const double *means) {
-    const int ldc = f->diffuse.ld;
-    for (int a = 0; a < f->call->system.watched; a++) {
-        copy(f->d + 1, ROW(means, ldc, a), f->V);
-        whiten(&f->diffuse, f->V, ROW(r->means, ldc, a));
+/* Whitens the raw means of W a into r->means, which destroys them, and notes the unknown ones. */
+static void whiten_watched(Filter *f, Report *r, double *raw) {
+    const int ldc = f->diffuse.ld, watched = (int)f->call->system.watched;
+    whiten(&f->diffuse, watched, raw, r->means);
+    for (int a = 0; a < watched; a++)
         r->unknown[a] =
             is_unknown(&f->diffuse, ROW(r->means, ldc, a), ROW(f->reach, ldc, f->p + a));
-    }
 }
 
 /* Completes a slot from r->means: adds `sign` times the covariance due to delta. */
@@ -101,9 +100,9 @@ static void publish(const Filter *f, Report *r, double sign, Slot slot) {
 
 static void report_watched(Filter *f, Report *r, double *mean, double *cov) {
     const Slot slot = slot_of(f, r, f->call->system.watched, mean, cov);
-    watch(f, r->loadings, r->means);
+    watch(f, r->loadings, r->raw);
     watched_cov(f, r->loadings, slot);
-    whiten_watched(f, r, r->means);
+    whiten_watched(f, r, r->raw);
     publish(f, r, 1, slot);
 }
 
@@ -113,7 +112,7 @@ static void report_cell(Filter *f, const Report *r, int i, Cell *c) {
     const int64_t at = (r->row + f->system.now) * f->p + i;
     Diffuse *g = &f->diffuse;
     if (!c->seen) {
-        whiten(g, f->V, g->x);
+        whiten(g, 1, f->V, g->x);
         c->diffuse |= is_unknown(g, g->x, ROW(f->reach, g->ld, i));
         c->v = g->x[f->d];
         c->F = fmax(c->given, c->H) + spread(g, g->x, g->x);

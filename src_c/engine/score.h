@@ -84,18 +84,21 @@ static void record_tracks(Filter *f, Score *s) {
     }
 }
 
+APART void filter_cell(Filter *f, Steady *steady, Backward *b, int i) {
+    Cell cell;
+    predict(f, i, &cell);
+    observe_on_tape(f, b, i, &cell);
+    steady_note(f, steady, i, &cell);
+}
+
 /* Filters the problems in the lanes; `b` and `s` are NULL if only the likelihood is wanted. */
 static void likelihood_pass(Filter *f, Steady *steady, Backward *b, Score *s) {
     for (int64_t t = 0; t < f->steps && !interrupted(f, 1); t++) {
         if (t == steady->next && (t = coast(f, steady, t)) == f->steps)
             break;
         begin_step(f, t);
-        for (int i = 0; i < f->p; i++) {
-            Cell cell;
-            predict(f, i, &cell);
-            observe_on_tape(f, b, i, &cell);
-            steady_note(f, steady, i, &cell);
-        }
+        for (int i = 0; i < f->p; i++)
+            filter_cell(f, steady, b, i);
         if (s && s->n_columns)
             record_tracks(f, s);
         end_step(f);
@@ -130,7 +133,7 @@ static void score_transition(Filter *f, const Backward *b, Score *s) {
     const int d = f->d, ldc = f->diffuse.ld;
     for (int i = 0; i < s->n_columns; i++) {
         real *track = track_at(f, s, i), *smoothed = ROW(s->smoothed, ldc, i);
-        whiten(&f->diffuse, track + f->ld, smoothed);
+        whiten(&f->diffuse, 1, track + f->ld, smoothed);
         for (int c = 0; c <= d; c++)
             smoothed[c] += dot(f->m, track, ROW(b->r, f->ld, c));
     }
@@ -184,7 +187,7 @@ INLINE void push_shocks(const Filter *f, Score *s, const Matrix *X, const real *
             entry_axpy(X, e, X->unit[e], r, ROW(s->working, f->ld, X->weight[e] - 1));
 }
 
-INLINE void filter_working_series(const Filter *f, const Backward *b, Score *s, int i) {
+APART void filter_working_series(const Filter *f, const Backward *b, Score *s, int i) {
     const Matrix *H = &f->system.matrix[STSMC_H];
     const Row z = row_of(&f->system, STSMC_Z, i);
     const real *errors = errors_at(f, b, i), *K = gain_at(f, b, i);

@@ -64,17 +64,17 @@ static void report_pass(Filter *f, Steady *steady, Report *r, Backward *b, Smoot
 
 static void smooth_watched(Filter *f, Backward *b, Report *r, const double *loadings, Slot slot) {
     /* Many rows are worth one matrix product, for which N must be whole. */
-    if (slot.k > 3) {
+    const bool many = slot.k > 6;
+    if (many) {
         sym_mirror(f->m, b->N, true);
         multiply(slot.k, f->m, false, loadings, b->N, r->loadings);
     }
-    for (int a = 0; a < slot.k; a++) {
-        const double *loading = ROW(loadings, f->ld, a);
-        if (slot.k <= 3)
-            sym_times(f->m, b->N, loading, ROW(r->loadings, f->ld, a), f->P.sums);
-        for (int j = 0; j <= f->d; j++)
-            ROW(r->means, f->diffuse.ld, a)[j] += dot(f->m, loading, ROW(b->r, f->ld, j));
-    }
+    for (int a = 0; !many && a < slot.k; a++)
+        sym_times(f->m, b->N, ROW(loadings, f->ld, a), ROW(r->loadings, f->ld, a), f->P.sums);
+    for (int j = 0; j <= f->d; j++)
+        for (int a = 0; a < slot.k; a++)
+            ROW(r->means, f->diffuse.ld, a)
+    [j] += dot(f->m, ROW(loadings, f->ld, a), ROW(b->r, f->ld, j));
     EACH_PAIR (slot, i, j) {
         *cov_in(slot, i, j) -= dot(f->m, ROW(loadings, f->ld, i), ROW(r->loadings, f->ld, j));
     }

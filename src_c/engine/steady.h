@@ -12,7 +12,7 @@ typedef struct {
 } Steady;
 #define steady_allocate(s, f, tape)
 #define steady_start(s, f) ((s)->next = -1)
-#define steady_note(f, s, i, cell)
+#define steady_note(f, s, i, cell) (void)(s)
 #define coast(f, s, t) (t)
 #else
 

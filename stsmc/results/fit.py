@@ -148,8 +148,9 @@ class Fit(Predictor):
         return f"<{type(self).__name__} of {self.model!r}, loglik {self.loglik:.6g}>"
 
     def _frames(self, columns: Columns, root: bool = False) -> pd.DataFrame:
-        frames = [pd.DataFrame(named, self._sample.index) for named in columns]
-        return self._join([np.sqrt(frame) if root else frame for frame in frames])
+        if root:
+            columns = [{name: np.sqrt(v) for name, v in named.items()} for named in columns]
+        return self._join([pd.DataFrame(named, self._sample.index) for named in columns])
 
     def _components(self, kind: str) -> tuple[Columns, Columns]:
         one_of(kind, "kind", ("smoothed", "filtered"))
