@@ -15,7 +15,7 @@ from ..data.sources import Names, Source, read_many
 from ..results.report import Report
 from ..results.storage import storable
 from .automatic import AutoFit, choose_all, choose_among, read_period, single_fit, statuses_of
-from .batch import Columnar, read_names
+from .batch import Columnar, Table, read_names
 from .candidates import CANDIDATES, Choice, combine, describe, floors
 from .distributed import is_dask, on_dask
 from .panel_fit import OK, PanelFit
@@ -95,7 +95,7 @@ class AutoBatch(Columnar):
         """Forecast every series as `AutoFit.forecast` does, in the form of `Batch.forecast`."""
         h = whole_number(h, "h")
 
-        def forecast_piece(piece: slice) -> pd.DataFrame:
+        def forecast_piece(piece: slice) -> Table:
             past = self._source.take(piece)
             panel = with_future(past, h, exog, self._names)
             future = panel.last_rows(panel.length - past.length)
@@ -115,7 +115,7 @@ class AutoBatch(Columnar):
                     columns[name][ranges(future.start[choice.series], steps)] = found
             return self._tidy(future, columns)
 
-        return pd.concat(self._map(forecast_piece), ignore_index=True)
+        return self._gather(forecast_piece)
 
     def update(self, new: Any) -> Self:
         """Return a batch with more rows, as `Batch.update` and `AutoFit.update` do."""

@@ -1,5 +1,6 @@
 """Fits of one model to many series, held in columns."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import Any, Self
@@ -29,6 +30,8 @@ from .workers import in_parallel, split, thread_count
 
 storable(Panel)
 
+Table = tuple[dict[Any, Any], dict[Any, Array]]  # columns of labels, and columns of numbers
+
 
 class Columnar(Reported, Storable):
     """What all results for many series have in common."""
@@ -56,9 +59,23 @@ class Columnar(Reported, Storable):
         """For each series, "ok" or what went wrong."""
         return pd.Series(self._status, self._index, name="status", dtype=object)
 
-    def _map(self, function: Callable[[slice], Any], states: int = 0) -> list[Any]:
+    def _map(self, function: Callable[[slice], Any], states: int = 0, **options: Any) -> list[Any]:
         threads = thread_count(self._threads)
-        return in_parallel(function, split(self._source.length, states, threads), threads, None)
+        pieces = split(self._source.length, states, threads)
+        return in_parallel(function, pieces, threads, None, **options)
+
+    def _gather(self, function: Callable[[slice], Table], states: int = 0) -> pd.DataFrame:
+        """Stack the pieces' tables. Their numbers grow in place, and so are never held twice."""
+        stacks: dict[Hashable, bytearray] = defaultdict(bytearray)
+
+        def stack(table: Table) -> pd.DataFrame:
+            for name, values in table[1].items():
+                stacks[name] += np.ascontiguousarray(values, dtype=float).data
+            return pd.DataFrame(table[0], copy=False)
+
+        labels = pd.concat(self._map(function, states, keep=stack), ignore_index=True)
+        numbers = {name: np.frombuffer(values) for name, values in stacks.items()}
+        return pd.DataFrame(dict(labels.items()) | numbers, copy=False)
 
     @property
     def _panel(self) -> Panel:
@@ -66,9 +83,9 @@ class Columnar(Reported, Storable):
         source = self._source
         return source if isinstance(source, Panel) else concatenate(self._map(source.take))
 
-    def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> pd.DataFrame:
+    def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> Table:
         labels = {self._names[0]: panel.keys.repeat(panel.length), self._names[1]: panel.labels()}
-        return pd.DataFrame(labels | columns, copy=False)
+        return labels, columns
 
     def _counts(self) -> pd.DataFrame:
         return self.status.value_counts().head(10).to_frame("series")
@@ -147,9 +164,6 @@ class Batch(Columnar):
         """Return some series' free parameters, and which of them have any."""
         return self._outcome.values[piece], ~np.isnan(self._outcome.loglik[piece])
 
-    def _gather(self, function: Callable[[slice], pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(self._map(function, self._structure.states), ignore_index=True)
-
     def forecast(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
         """Forecast every series from its own end.
 
@@ -171,7 +185,7 @@ class Batch(Columnar):
         if isinstance(exog, list | tuple) and len(exog) == len(self) and np.ndim(exog[0]):
             exog = dict(zip(self, exog))
 
-        def forecast_piece(piece: slice) -> pd.DataFrame:
+        def forecast_piece(piece: slice) -> Table:
             past = self._source.take(piece)
             panel = with_future(past, h, exog, self._names)
             added = panel.length - past.length
@@ -183,7 +197,7 @@ class Batch(Columnar):
                 panel.last_rows(added), forecast_columns(mean, variance, level, self._log)
             )
 
-        return self._gather(forecast_piece)
+        return self._gather(forecast_piece, self._structure.states)
 
     def components(self, kind: str = "smoothed") -> pd.DataFrame:
         """Return a row for each series and date, with each component and its ``_se``."""
@@ -194,14 +208,14 @@ class Batch(Columnar):
             (mean,), (variance,) = decomposition.components(run, kind)
             return np.vstack([*mean.values(), *np.sqrt([*variance.values()])])
 
-        def components_piece(piece: slice) -> pd.DataFrame:
+        def components_piece(piece: slice) -> Table:
             panel, columns = self._source.take(piece), names + [f"{name}_se" for name in names]
             found = self._prepare(panel).by_row(
                 *self._estimates(piece), len(columns), decompose, False
             )
             return self._tidy(panel, dict(zip(columns, found)))
 
-        return self._gather(components_piece)
+        return self._gather(components_piece, self._structure.states)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -212,7 +226,7 @@ class Batch(Columnar):
             (mean,), (variance,) = decomposition.coefficients(run)
             return np.reshape([*mean.values(), *variance.values()], (-1, len(run.y)))
 
-        def coefficients_piece(piece: slice) -> pd.DataFrame:
+        def coefficients_piece(piece: slice) -> Table:
             panel = self._source.take(piece)
             paths = self._prepare(panel).by_row(
                 *self._estimates(piece), 2 * len(names), moments, False
@@ -222,11 +236,9 @@ class Batch(Columnar):
                 2, len(names), len(ends)
             )
             labels = {self._names[0]: panel.keys.repeat(len(names)), "term": names * len(ends)}
-            return pd.DataFrame(
-                labels | {"estimate": last[0].T.ravel(), "se": last[1].T.ravel() ** 0.5}
-            )
+            return labels, {"estimate": last[0].T.ravel(), "se": last[1].T.ravel() ** 0.5}
 
-        return self._gather(coefficients_piece)
+        return self._gather(coefficients_piece, self._structure.states)
 
     def _residuals(self, piece: slice) -> tuple[Panel, Array]:
         prepared = self._prepare(self._source.take(piece))
@@ -235,26 +247,27 @@ class Batch(Columnar):
     def residuals(self) -> pd.DataFrame:
         """Return a row for each series and date, with the standardised one-step error."""
 
-        def residuals_piece(piece: slice) -> pd.DataFrame:
+        def residuals_piece(piece: slice) -> Table:
             panel, residuals = self._residuals(piece)
             return self._tidy(panel, {"residual": residuals})
 
-        return self._gather(residuals_piece)
+        return self._gather(residuals_piece, self._structure.states)
 
     def diagnostics(self, lags: int = 15) -> pd.DataFrame:
         """Return a row of `Fit.diagnostics` for each series; NaN if it has too few residuals."""
         lags = whole_number(lags, "lags")
 
-        def diagnostics_piece(piece: slice) -> pd.DataFrame:
+        def diagnostics_piece(piece: slice) -> Table:
             panel, residuals = self._residuals(piece)
             padded = np.full((len(panel.keys), panel.length.max()), np.nan)
             padded[np.arange(padded.shape[1]) < panel.length[:, None]] = residuals
             enough = np.flatnonzero(panel.count(~np.isnan(residuals)) > max(lags, 2))
             tests = statistics(padded[enough], lags, len(self._structure.space.free))
             tests["r1"] = tests.pop("acf")[:, 1]
-            return pd.DataFrame(tests, enough, dtype=float).reindex(range(len(padded)))
+            frame = pd.DataFrame(tests, enough, dtype=float).reindex(range(len(padded)))
+            return {}, dict(frame.items())
 
-        return self._gather(diagnostics_piece).set_axis(self._index)
+        return self._gather(diagnostics_piece, self._structure.states).set_axis(self._index)
 
     def update(self, new: Any, exog: Any = None) -> Self:
         """Return a batch with more rows, at the same parameters.

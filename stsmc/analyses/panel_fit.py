@@ -36,7 +36,7 @@ class PanelFit:
     def __init__(self, model: Model, panel: Panel, log: bool, method: str) -> None:
         self.model, self.panel, self.method = model, panel, method
         self.structure = model._structure(PLAIN)
-        self.status = np.full(len(panel.keys), OK, dtype=object)
+        self.status = _all_ok(len(panel.keys))
         self.status[list(panel.errors)] = list(panel.errors.values())
         seen = ~np.isnan(panel.y)
         self.nobs = panel.count(seen)
@@ -53,32 +53,28 @@ class PanelFit:
             self.y = np.log(panel.y) if log else panel.y
         observed = np.append(np.flatnonzero(seen), len(seen))
         self.leading = observed[np.searchsorted(observed, panel.start)] - panel.start
-        self.x = self._design()
+        self.x = np.zeros((len(self.y), self.structure.columns))
+        for _, series, _ in panel.by_calendar() if self.x.size else ():
+            self._design(series)
         self.seasons = self._seasons()
 
     def _refuse(self, series: Array, reason: str) -> None:
         self.status[series] = np.where(self.status[series] == OK, reason, self.status[series])
 
-    def _design(self) -> Array:
-        panel, x = self.panel, np.zeros((len(self.y), self.structure.columns))
-        steps = panel.steps if x.size else x
-
-        def fill(series: Array) -> None:
-            rows = ranges(panel.start[series], panel.length[series])
-            exog = {name: values[rows] for name, values in panel.exog.items()}
-            calendar = panel.calendars[panel.calendar_of[series[0]]]
-            try:
-                x[rows] = self.structure.design(exog, calendar, steps[rows])
-            except ValueError as error:
-                if len(series) == 1:
-                    self._refuse(series, str(error))
-                else:
-                    for half in np.array_split(series, 2):
-                        fill(half)
-
-        for _, series, _ in panel.by_calendar() if x.size else ():
-            fill(series)
-        return x
+    def _design(self, series: Array) -> None:
+        """Fill in `x` for series on one calendar; halving finds any that are refused."""
+        panel, length = self.panel, self.panel.length[series]
+        rows, steps = ranges(panel.start[series], length), ranges(panel.first[series], length)
+        exog = {name: values[rows] for name, values in panel.exog.items()}
+        calendar = panel.calendars[panel.calendar_of[series[0]]]
+        try:
+            self.x[rows] = self.structure.design(exog, calendar, steps)
+        except ValueError as error:
+            if len(series) == 1:
+                self._refuse(series, str(error))
+            else:
+                for half in np.array_split(series, 2):
+                    self._design(half)
 
     def _seasons(self) -> Array:
         """Return the season of each series' first row, for each periodic variance."""
@@ -155,7 +151,8 @@ class PanelFit:
     def evaluate(self, values: Array, converged: Array) -> Outcome:
         """Return the outcome at given parameters."""
         loglik, resolved = np.full(len(values), np.nan), np.zeros(len(values), dtype=int)
-        notes = np.where(converged, OK, NOT_CONVERGED).astype(object)
+        notes = _all_ok(len(values))
+        notes[~converged] = NOT_CONVERGED
         for group, _, run in self.runs(values, ~np.isnan(values.sum(axis=1)), trim=True):
             summary = run("loglik", layout=layout_for(run.structure))["summary"]
             loglik[group] = np.where(summary["exact"] > 0, np.inf, summary["loglik"])
@@ -178,6 +175,11 @@ class PanelFit:
         return Outcome(
             values, loglik, self.nobs, resolved * ~failed, np.where(failed, self.status, notes)
         )
+
+
+def _all_ok(count: int) -> Array:
+    # np.full would make a string for each series.
+    return np.array([OK], dtype=object).repeat(count)
 
 
 def _alone(run: Run, j: int) -> Run:

@@ -51,20 +51,23 @@ def in_parallel(
     pieces: Sequence[slice],
     threads: int,
     progress: bool | None,
-    unit: str = " series",
-) -> list[Result]:
-    """Apply a function to each piece. The threads end with the call, which makes forks safe."""
+    keep: Callable[[Result], Any] = lambda result: result,
+) -> list[Any]:
+    """Apply a function to each piece, and return what `keep` makes of each result in turn.
+
+    The threads end with the call, which makes forks safe.
+    """
     results, stop = [], threading.Event()
-    with progress_bar(pieces[-1].stop, unit, progress) as bar:
+    with progress_bar(pieces[-1].stop, " series", progress) as bar:
         if threads == 1 or len(pieces) == 1:
             for piece in pieces:
-                results.append(function(piece))
+                results.append(keep(function(piece)))
                 bar.update(piece.stop - piece.start)
             return results
         pool = ThreadPoolExecutor(threads, initializer=kernels.stop_on, initargs=(stop,))
         try:
             for piece, result in zip(pieces, pool.map(function, pieces)):
-                results.append(result)
+                results.append(keep(result))
                 bar.update(piece.stop - piece.start)
         finally:
             stop.set()

@@ -39,7 +39,7 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
     units = free / np.sqrt(np.where(free, curvature, 1))
     identity = np.eye(score.shape[1])
     matrix, pull = information * outer(units, units), score * units
-    matrix.reshape(len(score), -1)[:, :: len(identity) + 1] = 1 + _RIDGE
+    matrix.reshape(len(score), identity.size)[:, :: len(identity) + 1] = 1 + _RIDGE
     rows, step, result = np.arange(len(score)), np.zeros(score.shape), np.empty(score.shape)
     for _ in range(len(identity) + 1):
         move = np.linalg.solve(matrix, pull[..., None])[..., 0] * units

@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import os
 import pickle
@@ -210,6 +211,37 @@ def fit_two(seed):
 
 
 @pytest.mark.usefixtures("small_pieces")
+def test_no_piece_waits_for_the_garbage_collector():
+    frame = long_frame(2)
+
+    def work():
+        batch = RICH.fit_many(frame)
+        batch.components(), batch.diagnostics(), sts.auto_many(frame).forecast(2)
+
+    work()
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        work()
+        gc.collect()
+        assert not [kind for kind in map(type, gc.garbage) if kind.__module__.startswith("stsmc")]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+
+
+def test_memory_grows_only_with_the_results(peak, monkeypatch):
+    monkeypatch.setattr(workers, "_MOST_ROWS", 2000)
+    monkeypatch.setattr(sources, "_LARGEST_COPY", 0)
+    model, data = sts.Level() + sts.Irregular(), np.random.default_rng(0).normal(size=(200, 200))
+    few, many = (model.fit_many(data[:, :count], threads=1) for count in (100, 200))
+    fitting = peak(lambda: model.fit_many(data, 1)) - peak(lambda: model.fit_many(data[:, :100], 1))
+    assert fitting < data[:, 100:].nbytes / 4
+    assert len(set(map(id, many.status))) == 1
+    # Four columns of numbers, and two of labels that are held twice; all twice would be twelve.
+    assert peak(lambda: many.forecast(200)) - peak(lambda: few.forecast(200)) < 9 * 8 * 200 * 100
+
+
 def test_threads_work_after_a_fork():
     expected = fit_two(0)
     with multiprocessing.get_context("fork").Pool(1) as pool:
