@@ -38,7 +38,7 @@ def _times(axes: Any, index: pd.Index) -> Array:
     if isinstance(index, pd.DatetimeIndex):
         from matplotlib import dates
 
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(maxticks=9))
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         index = index.tz_localize(None)
     return index.to_numpy()
