@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array, whole_number
-from ..data.extension import with_future, with_new_rows
+from ..data.extension import with_future
 from ..data.panel import ranges
 from ..data.sources import Names, Source, read_many
 from ..results.report import Report
@@ -119,7 +119,7 @@ class AutoBatch(Columnar):
 
     def update(self, new: Any) -> Self:
         """Return a batch with more rows, as `Batch.update` and `AutoFit.update` do."""
-        panel, status = with_new_rows(self._panel, new, None, self._names), self._status.copy()
+        panel, status = self._with_new_rows(new, None), self._status.copy()
         choices = []
         for choice in self._within(slice(0, len(self))):
             own, ruled_out = panel.take(choice.series), np.zeros(len(choice.series), dtype=bool)

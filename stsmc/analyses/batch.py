@@ -1,7 +1,7 @@
 """Fits of one model to many series, held in columns."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from ..components.structure import Structure
 from ..data.calendar import PLAIN
 from ..data.extension import with_future, with_new_rows
 from ..data.panel import Panel, concatenate, ranges
+from ..data.pieces import cut_exog, cut_observations
 from ..data.sample import Sample
 from ..data.sources import Names, Source, read_many
 from ..model import Model
@@ -26,7 +27,7 @@ from ..results.run import Run
 from ..results.storage import Storable, storable
 from .distributed import DaskBatch, is_dask, on_dask
 from .panel_fit import NOT_CONVERGED, Outcome, PanelFit
-from .workers import in_parallel, split, thread_count
+from .workers import Stacks, in_parallel, split, thread_count
 
 storable(Panel)
 
@@ -65,23 +66,40 @@ class Columnar(Reported, Storable):
         return in_parallel(function, pieces, threads, None, **options)
 
     def _gather(self, function: Callable[[slice], Table], states: int = 0) -> pd.DataFrame:
-        """Stack the pieces' tables. Their numbers grow in place, and so are never held twice."""
-        stacks: dict[Hashable, bytearray] = defaultdict(bytearray)
+        """Stack the pieces' tables."""
+        numbers = Stacks()
 
-        def stack(table: Table) -> pd.DataFrame:
-            for name, values in table[1].items():
-                stacks[name] += np.ascontiguousarray(values, dtype=float).data
+        def keep(table: Table) -> pd.DataFrame:
+            numbers.add(table[1])
             return pd.DataFrame(table[0], copy=False)
 
-        labels = pd.concat(self._map(function, states, keep=stack), ignore_index=True)
-        numbers = {name: np.frombuffer(values) for name, values in stacks.items()}
-        return pd.DataFrame(dict(labels.items()) | numbers, copy=False)
+        labels = pd.concat(self._map(function, states, keep=keep), ignore_index=True)
+        return pd.DataFrame(dict(labels.items()) | numbers.columns(), copy=False)
+
+    def _gather_panels(self, function: Callable[[slice], Panel]) -> Panel:
+        """Stack the pieces' panels."""
+        y, exog = Stacks(), Stacks()
+
+        def keep(panel: Panel) -> Panel:
+            y.add({"y": panel.y})
+            exog.add(panel.exog)
+            return replace(panel, y=np.empty(0), exog={})
+
+        emptied = concatenate(self._map(function, keep=keep))
+        return replace(emptied, y=y.columns()["y"], exog=exog.columns())
 
     @property
     def _panel(self) -> Panel:
         """All the data at once."""
         source = self._source
-        return source if isinstance(source, Panel) else concatenate(self._map(source.take))
+        return source if isinstance(source, Panel) else self._gather_panels(source.take)
+
+    def _with_new_rows(self, new: Any, exog: Any) -> Panel:
+        source, names = self._source, self._names
+        rows, x = cut_observations(new, source.keys, names), cut_exog(exog, source.keys, names)
+        return self._gather_panels(
+            lambda piece: with_new_rows(source.take(piece), rows(piece), x(piece), names)
+        )
 
     def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> Table:
         labels = {self._names[0]: panel.keys.repeat(panel.length), self._names[1]: panel.labels()}
@@ -182,12 +200,11 @@ class Batch(Columnar):
         """
         h = whole_number(h, "h")
         quantile_of(level)
-        if isinstance(exog, list | tuple) and len(exog) == len(self) and np.ndim(exog[0]):
-            exog = dict(zip(self, exog))
+        future = cut_exog(exog, self._source.keys, self._names)
 
         def forecast_piece(piece: slice) -> Table:
             past = self._source.take(piece)
-            panel = with_future(past, h, exog, self._names)
+            panel = with_future(past, h, future(piece), self._names)
             added = panel.length - past.length
             rows = ranges(panel.start + past.length, added)
             mean, variance = (
@@ -279,7 +296,7 @@ class Batch(Columnar):
         exog : optional
             As for `forecast`. A long frame holds its own regressors.
         """
-        panel = with_new_rows(self._panel, new, exog, self._names)
+        panel = self._with_new_rows(new, exog)
 
         def evaluate_piece(piece: slice) -> Outcome:
             prepared, before = self._prepare(panel.take(piece)), self._status[piece]

@@ -1,4 +1,7 @@
-"""Adding rows at the end of a panel's series: new data, or the regressors of a forecast."""
+"""Adding rows at the end of a panel's series: new data, or the regressors of a forecast.
+
+Both come in the forms that `pieces` cuts them into.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -9,10 +12,10 @@ import pandas as pd
 from .._types import Array
 from .calendar import PLAIN
 from .dates import parse_labels
-from .numbers import as_pandas, to_floats
+from .numbers import to_floats
 from .panel import Panel, ranges
 from .reading import read_continuation, read_exog, refuse_unordered
-from .sources import Names, exog_for_each, is_long
+from .sources import Names
 
 
 def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Array]:
@@ -43,22 +46,18 @@ def _columns(frame: pd.DataFrame, wanted: Sequence[Hashable]) -> dict[Hashable, 
 def extend(panel: Panel, extra: Array, exog: Any, names: Names) -> Panel:
     """Return a panel with `extra` more gaps in each series, and the regressors for them."""
     extra = extra * ~np.isin(np.arange(len(panel.keys)), list(panel.errors))
-    longer, columns, exog = (
-        panel.take(slice(None), extra=extra),
-        list(panel.exog),
-        as_pandas(exog),
-    )
+    longer, columns = panel.take(slice(None), extra=extra), list(panel.exog)
     ends = longer.start + panel.length
     if not columns or exog is None:
         read_exog(exog, columns, PLAIN, 0)
-    elif isinstance(exog, pd.DataFrame) and names[0] in exog.columns:
+    elif isinstance(exog, pd.DataFrame):
         series, ahead = _locate(panel, exog, names)
         used = (series >= 0) & (ahead >= 0) & (ahead < extra[series])
         for name, values in _columns(exog, columns).items():
             longer.exog[name][ends[series[used]] + ahead[used]] = values[used]
     else:
         read: dict[Any, Any] = {}
-        for i, own in enumerate(exog_for_each(exog, panel.keys)):
+        for i, own in enumerate(exog.values()):
             case = id(own), panel.calendar_of[i], panel.first[i] + panel.length[i], extra[i]
             if extra[i] and case not in read:
                 calendar = panel.calendars[case[1]].shift(case[2])
@@ -81,25 +80,20 @@ def with_future(panel: Panel, h: int, exog: Any, names: Names) -> Panel:
 
 
 def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
-    """Return a panel with more observations, which come in any form that `read_many` takes."""
-    new = as_pandas(new)
-    if is_long(new, names):
-        _refuse_unknown(panel, new[names[0]].drop_duplicates())
+    """Return a panel with more observations."""
+    if isinstance(new, pd.DataFrame):
         series, ahead = _locate(panel, new, names)
         if (overlap := (ahead < 0) & (series >= 0)).any():
             key, date = (new[name].iloc[overlap.argmax()] for name in names[:2])
             raise ValueError(f"{date} overlaps the data of series {key!r}")
         known = series >= 0
-        series, ahead, values = (
-            series[known],
-            ahead[known],
-            _columns(new, names[2:])[names[2]][known],
-        )
+        values = _columns(new, names[2:])[names[2]]
+        series, ahead, values = series[known], ahead[known], values[known]
         exog = new if panel.exog and exog is None else exog
     else:
         series, ahead, values = _read_wide(panel, new)
-        for each in new.values() if isinstance(new, Mapping) else [new]:
-            refuse_unordered(each, exog)
+        for key in new if isinstance(new, Mapping) and isinstance(exog, Mapping) else ():
+            refuse_unordered(new[key], exog[key])
     extra = np.zeros(len(panel.keys), dtype=int)
     np.maximum.at(extra, series, ahead + 1)
     longer = extend(panel, extra, exog, names)
@@ -107,25 +101,14 @@ def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
     return longer
 
 
-def _refuse_unknown(panel: Panel, keys: Any) -> Array:
-    keys = pd.Index(list(keys), tupleize_cols=False)
-    if ((series := panel.keys.get_indexer(keys)) < 0).any():
-        raise ValueError(f"the batch has no series {keys[series.argmin()]!r}; fit it first")
-    return series
-
-
 def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
-    if isinstance(new, np.ndarray) and new.ndim < 3 and new.shape[-1:] == panel.length.shape:
-        values = to_floats(np.atleast_2d(new), "the new data")
+    if isinstance(new, np.ndarray):
+        values = to_floats(new, "the new data")
         readable = np.delete(np.arange(len(panel.keys)), list(panel.errors))
         ahead = np.tile(np.arange(len(values)), len(readable))
         return readable.repeat(len(values)), ahead, values.T[readable].ravel()
-    if isinstance(new, list | tuple) and len(new) == len(panel.keys):
-        new = dict(zip(panel.keys, new))
-    if not isinstance(new, Mapping | pd.DataFrame):
-        raise ValueError("the new data must be a frame, a dict, or have a column for each series")
-    series, pieces = _refuse_unknown(panel, new.keys()), []
-    for i, key in zip(series, new.keys()):
+    series, pieces = panel.keys.get_indexer(pd.Index(list(new), tupleize_cols=False)), []
+    for i, key in zip(series, new):
         calendar = panel.calendar(i).shift(panel.length[i])
         try:
             skipped = i in panel.errors

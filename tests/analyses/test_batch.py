@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stsmc as sts
 from stsmc.analyses import workers
-from stsmc.data import sources
+from stsmc.data import extension, sources
 
 BSM = sts.Level() + sts.Slope() + sts.Seasonal(4) + sts.Irregular()
 PARAMS = {"level": 0.5, "slope": 0.02, "seasonal": 0.2, "irregular": 1.0}
@@ -180,10 +180,37 @@ def test_update_save_and_load(tmp_path):
         before.forecast(1, exog=new)
 
 
+@pytest.mark.usefixtures("small_pieces")
+@pytest.mark.parametrize("dates", [QUARTERS, QUARTERS.astype(str), QUARTERS.to_timestamp()])
+def test_each_piece_reads_only_its_own_new_rows(dates, monkeypatch):
+    frame = long_frame(steps=70).sample(frac=1, random_state=0)
+    old = frame["ds"] < QUARTERS[55]
+    frame["ds"] = dates[QUARTERS.get_indexer(frame["ds"])]
+    batch, new, read = RICH.fit_many(frame[old]), frame[~old], []
+    locate = extension._locate
+    monkeypatch.setattr(extension, "_locate", lambda *a: read.append(len(a[1])) or locate(*a))
+    batch.forecast(2, exog=new)
+    assert len(read) > 2 and sum(read) == len(new)
+    added = batch.update(new[new["unique_id"] == "s4"]).table["nobs"] - batch.table["nobs"]
+    assert added[added > 0].to_dict() == {"s4": 14}
+    assert batch.update(new[:0]).table.equals(batch.table)
+
+
+@pytest.mark.usefixtures("small_pieces")
+@pytest.mark.parametrize("h", [2, 3, 4])
+def test_shared_regressors_with_as_many_rows_as_a_piece_has_series(h):
+    rng, model = np.random.default_rng(0), sts.Level() + sts.Regression([0]) + sts.Irregular()
+    batch = model.fit_many(rng.normal(size=(50, 9)), 1, exog=rng.normal(size=(50, 1)))
+    future = rng.normal(size=(h, 1)).tolist()
+    expected = [batch[key].forecast(h, exog=future)["mean"] for key in batch]
+    assert_allclose(batch.forecast(h, exog=future)["mean"], np.ravel(expected))
+
+
+@pytest.mark.usefixtures("small_pieces")
 def test_update_from_arrays_dicts_and_wide_frames():
-    y = np.column_stack([BSM.simulate(44, PARAMS, seed) for seed in range(3)])
+    y = np.column_stack([BSM.simulate(44, PARAMS, seed) for seed in range(7)])
     batch = BSM.fit_many(y[:40])
-    expected = [BSM.loglik(y[:, i], batch.params.loc[i]) for i in range(3)]
+    expected = [BSM.loglik(y[:, i], batch.params.loc[i]) for i in range(7)]
     for new in (y[40:], list(y[40:].T), dict(enumerate(y[40:].T)), pd.DataFrame(y)[40:]):
         assert_allclose(batch.update(new).loglik, expected)
 
