@@ -72,9 +72,10 @@ static void smooth_watched(Filter *f, Backward *b, Report *r, const double *load
     for (int a = 0; !many && a < slot.k; a++)
         sym_times(f->m, b->N, ROW(loadings, f->ld, a), ROW(r->loadings, f->ld, a), f->P.sums);
     for (int j = 0; j <= f->d; j++)
-        for (int a = 0; a < slot.k; a++)
-            ROW(r->means, f->diffuse.ld, a)
-    [j] += dot(f->m, ROW(loadings, f->ld, a), ROW(b->r, f->ld, j));
+        for (int a = 0; a < slot.k; a++) {
+            double *mean = ROW(r->means, f->diffuse.ld, a);
+            mean[j] += dot(f->m, ROW(loadings, f->ld, a), ROW(b->r, f->ld, j));
+        }
     EACH_PAIR (slot, i, j) {
         *cov_in(slot, i, j) -= dot(f->m, ROW(loadings, f->ld, i), ROW(r->loadings, f->ld, j));
     }
