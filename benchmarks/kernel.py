@@ -2,6 +2,8 @@
 
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,26 +62,35 @@ def efficiency():
         )
 
 
+def bare_kernel(threads):
+    """The same score twice over: what threads gain on this machine with no Python in the way."""
+    structure = bsm(12)._structure(PLAIN)
+    weights = np.tile(structure.read_parameters(BSM_PARAMS), (16_000, 1))
+    y = np.random.default_rng(0).normal(size=(100, 1))
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda _: kernels.run("score", structure.system, y, weights), range(2)))
+
+
 def main():
-    data, model, best = (
-        [s.x for s in M3 if s.type == "monthly"],
-        bsm(12),
-        kernels.instruction_set(),
-    )
+    data, model = [s.x for s in M3 if s.type == "monthly"], bsm(12)
+    best = kernels.instruction_set()
 
     def fit(isa, threads):
         kernels.set_instruction_set(isa)
         model.fit_many(data, threads)
 
     cases = [*((isa, 1) for isa in kernels.instruction_sets()), (best, 2)]
-    times = race({case: lambda case=case: fit(*case) for case in cases})[0]
+    calls = {case: partial(fit, *case) for case in cases}
+    calls |= {threads: partial(bare_kernel, threads) for threads in (1, 2)}
+    times = race(calls, rounds=30, budget=40)[0]
     header("Monthly M3", "A series", f"Speed over {best} on one thread")
-    for (isa, threads), seconds in times.items():
+    for isa, threads in cases:
         row(
             f"{isa}, {threads} thread{'s' * (threads > 1)}",
-            duration(seconds / len(data)),
-            f"{times[best, 1] / seconds:.2f}x",
+            duration(times[isa, threads] / len(data)),
+            f"{times[best, 1] / times[isa, threads]:.2f}x",
         )
+    print(f"\nThe bare kernel gains {times[1] / times[2]:.2f}x from a second thread.")
 
     run, inside = kernels.run, []
 
@@ -91,5 +102,5 @@ def main():
     kernels.run = watched
     seconds = timed(lambda: fit(best, 1))[0]
     kernels.run = run
-    print(f"\nThe kernel takes {sum(inside) / seconds:.0%} of the time on one thread.\n")
+    print(f"The kernel takes {sum(inside) / seconds:.0%} of the time on one thread.\n")
     efficiency()

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import stsmc as sts
 
@@ -25,27 +26,32 @@ def measured(call):
     return seconds, result, megabytes("VmHWM") - before
 
 
-def many(count):
+def many(count, frame=False):
     model, rng = bsm(12), np.random.default_rng(0)
     data = np.empty((120, count))
     base = np.column_stack([model.simulate(120, BSM_PARAMS, rng) for _ in range(1000)])
     for first in range(0, count, 1000):
         data[:, first : first + 1000] = base + rng.normal(size=base.shape) * 0.03
+    if frame:
+        keys = pd.Index([f"series {i}" for i in range(count)]).repeat(120)
+        dates = np.tile(pd.date_range("2000", periods=120, freq="MS"), count)
+        data = pd.DataFrame({"unique_id": keys, "ds": dates, "y": data.T.ravel()})
     seconds, batch, memory = measured(lambda: model.fit_many(data, threads=2))
     output = sum(column.nbytes for column in batch._outcome) / 2**20
+    name = f"{count:,} monthly series of 120 points{', in a long frame' * frame}"
     detail = f"{duration(seconds / count)} a series, {(batch.status == 'ok').mean():.3%} ok"
-    return f"{count:,} monthly series of 120 points", seconds, memory - output, detail
+    fitting = name, seconds, memory - output, detail
+    seconds, forecasts, memory = measured(lambda: batch.forecast(12))
+    output = forecasts.memory_usage(deep=True).sum() / 2**20
+    detail = f"{duration(seconds / count)} a series"
+    return [fitting, ("Their forecasts for a year", seconds, memory - output, detail)]
 
 
 def long(name, model, n, variances):
     y = model.simulate(n, dict(zip(model.parameter_names, variances)), seed=0)
     seconds, fit, memory = measured(lambda: model.fit(y))
-    return (
-        name,
-        seconds,
-        memory,
-        f"{fit._run.structure.states} states, converged: {fit.converged}",
-    )
+    detail = f"{fit._run.structure.states} states, converged: {fit.converged}"
+    return [(name, seconds, memory, detail)]
 
 
 def interrupted():
@@ -60,12 +66,8 @@ def interrupted():
         model.fit(y)
     except KeyboardInterrupt:
         delay = time.perf_counter() - start - 1
-    return (
-        "Components with standard errors, period 168, n = 35,000",
-        seconds,
-        memory,
-        f"Ctrl-C stops a fit in {duration(delay)}",
-    )
+    name = "Components with standard errors, period 168, n = 35,000"
+    return [(name, seconds, memory, f"Ctrl-C stops a fit in {duration(delay)}")]
 
 
 def main():
@@ -77,6 +79,7 @@ def main():
     cases = [
         (many, 100_000),
         (many, 1_000_000),
+        (many, 100_000, True),
         (
             long,
             "A year of hours, with whole daily and weekly seasonals",
@@ -98,5 +101,5 @@ def main():
     header("Work", "Time", "Memory beyond input and output", "")
     for function, *arguments in cases:
         with multiprocessing.get_context("fork").Pool(1) as pool:
-            name, seconds, memory, detail = pool.apply(function, arguments)
-        row(name, duration(seconds), f"{memory:.0f} MB", detail)
+            for name, seconds, memory, detail in pool.apply(function, arguments):
+                row(name, duration(seconds), f"{max(memory, 0):.0f} MB", detail)
