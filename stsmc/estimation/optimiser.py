@@ -16,6 +16,7 @@ _SETTLED = 10.0  # a start that is promised less knows roughly where it is headi
 _LOCAL = 1.0  # and with less than this, its steps show the curvature at the optimum
 _TRUSTED = 0.05  # and with less than this, one step may be checked by its gain alone
 _MET = 0.3  # two starts have met when their targets are this near
+_SAME_WAY = 0.05  # or, from further off, within this share of what is still promised
 _MARGIN = 0.5  # a start that cannot come this near the leader is dropped
 _PATIENCE = 20  # a start that is still going after this many steps builds up its own curvature
 _MOST_ITERATIONS = 300
@@ -137,13 +138,14 @@ def _outdone(
     """Find the starts that are heading where their leader is, or somewhere clearly lower."""
     owner = active // width
     leader = owner * width + value.reshape(-1, width).take(owner, 0).argmax(axis=1)
-    rivals = (leader != active) & (promise < _SETTLED)
+    rivals = leader != active
     if not rivals.any():
         return rivals
     apart = target.take(active, 0) - target.take(leader, 0)
-    met = inner(apart, times(points.information, apart)) < 2 * _MET
+    distance = 0.5 * inner(apart, times(points.information, apart))
     hopeless = points.value + 5 * promise + _MARGIN < value[leader]
-    return rivals & (met | hopeless)
+    settled = (promise < _SETTLED) & ((distance < _MET) | hopeless)
+    return rivals & (settled | (distance < _SAME_WAY * promise))
 
 
 def _advance(
