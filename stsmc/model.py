@@ -220,15 +220,18 @@ class Model(Estimable):
             Show a progress bar. By default, only on long work in a terminal or a notebook.
         start : mapping, sequence of mapping or DataFrame, optional
             As for `fit`, or a row for each series, such as an earlier batch's ``params``.
+            A series whose row is absent, NaN or without a likelihood gets the default starts.
 
         Returns
         -------
         Batch
             A `DaskBatch` for a Dask frame.
         """
-        from .analyses import batch
+        from .analyses import batch_fitting
 
-        return batch.fit_many(self, data, threads, exog, log, method, columns, progress, start)
+        return batch_fitting.fit_many(
+            self, data, threads, exog, log, method, columns, progress, start
+        )
 
     @cached_property
     def _named(self) -> dict[str, Component]:

@@ -15,8 +15,9 @@ from ..data.sources import Names, Source, read_many
 from ..results.report import Report
 from ..results.storage import storable
 from .automatic import AutoFit, choose_all, choose_among, read_period, single_fit, statuses_of
-from .batch import Columnar, Table, read_names
+from .batch_fitting import read_names
 from .candidates import CANDIDATES, Choice, combine, describe, floors
+from .columnar import Columnar, Table
 from .distributed import is_dask, on_dask
 from .panel_fit import OK, PanelFit
 from .workers import in_parallel, split, thread_count

@@ -1,112 +1,28 @@
 """Fits of one model to many series, held in columns."""
 
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
-from functools import partial
+from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array, one_of, whole_number
-from ..components.structure import Structure
 from ..data.calendar import PLAIN
-from ..data.extension import with_future, with_new_rows
-from ..data.panel import Panel, concatenate, ranges
-from ..data.pieces import cut_exog, cut_observations
+from ..data.extension import with_future
+from ..data.panel import Panel, ranges
+from ..data.pieces import cut_exog
 from ..data.sample import Sample
-from ..data.sources import Names, Source, read_many
+from ..data.sources import Names, Source
 from ..model import Model
 from ..results import decomposition
 from ..results.diagnostics import statistics
 from ..results.fit import Fit
 from ..results.forecasting import forecast_columns, quantile_of, standardise
-from ..results.periodic import refuse_unidentified_model
-from ..results.report import Report, Reported
+from ..results.report import Report
 from ..results.run import Run
-from ..results.storage import Storable, storable
-from .distributed import DaskBatch, is_dask, on_dask
-from .panel_fit import NOT_CONVERGED, Outcome, PanelFit
-from .workers import Stacks, in_parallel, split, thread_count
-
-storable(Panel)
-
-Table = tuple[dict[Any, Any], dict[Any, Array]]  # columns of labels, and columns of numbers
-
-
-class Columnar(Reported, Storable):
-    """What all results for many series have in common."""
-
-    _source: Source
-    _names: Names
-    _threads: int | None
-    _status: Array
-
-    def __len__(self) -> int:
-        return len(self._source.keys)
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._source.keys)
-
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._source.keys
-
-    @property
-    def _index(self) -> pd.Index:
-        return self._source.keys.rename(self._names[0])
-
-    @property
-    def status(self) -> pd.Series:
-        """For each series, "ok" or what went wrong."""
-        return pd.Series(self._status, self._index, name="status", dtype=object)
-
-    def _map(self, function: Callable[[slice], Any], states: int = 0, **options: Any) -> list[Any]:
-        threads = thread_count(self._threads)
-        pieces = split(self._source.length, states, threads)
-        return in_parallel(function, pieces, threads, None, **options)
-
-    def _gather(self, function: Callable[[slice], Table], states: int = 0) -> pd.DataFrame:
-        """Stack the pieces' tables."""
-        numbers = Stacks()
-
-        def keep(table: Table) -> pd.DataFrame:
-            numbers.add(table[1])
-            return pd.DataFrame(table[0], copy=False)
-
-        labels = pd.concat(self._map(function, states, keep=keep), ignore_index=True)
-        return pd.DataFrame(dict(labels.items()) | numbers.columns(), copy=False)
-
-    def _gather_panels(self, function: Callable[[slice], Panel]) -> Panel:
-        """Stack the pieces' panels."""
-        y, exog = Stacks(), Stacks()
-
-        def keep(panel: Panel) -> Panel:
-            y.add({"y": panel.y})
-            exog.add(panel.exog)
-            return replace(panel, y=np.empty(0), exog={})
-
-        emptied = concatenate(self._map(function, keep=keep))
-        return replace(emptied, y=y.columns()["y"], exog=exog.columns())
-
-    @property
-    def _panel(self) -> Panel:
-        """All the data at once."""
-        source = self._source
-        return source if isinstance(source, Panel) else self._gather_panels(source.take)
-
-    def _with_new_rows(self, new: Any, exog: Any) -> Panel:
-        source, names = self._source, self._names
-        rows, x = cut_observations(new, source.keys, names), cut_exog(exog, source.keys, names)
-        return self._gather_panels(
-            lambda piece: with_new_rows(source.take(piece), rows(piece), x(piece), names)
-        )
-
-    def _tidy(self, panel: Panel, columns: dict[Any, Array]) -> Table:
-        labels = {self._names[0]: panel.keys.repeat(panel.length), self._names[1]: panel.labels()}
-        return labels, columns
-
-    def _counts(self) -> pd.DataFrame:
-        return self.status.value_counts().head(10).to_frame("series")
+from ..results.storage import storable
+from .columnar import Columnar, Table, refuse_clashes
+from .panel_fit import NOT_CONVERGED, Outcome, PanelFit, joined
 
 
 @storable
@@ -160,7 +76,9 @@ class Batch(Columnar):
         _, loglik, nobs, n_diffuse, _ = self._outcome
         aic = -2 * loglik + 2 * (n_diffuse + len(self._structure.space.free))
         figures = {"nobs": nobs, "n_diffuse": n_diffuse, "loglik": loglik, "aic": aic}
-        return pd.concat([self.status, pd.DataFrame(figures, self._index), self.params], axis=1)
+        table = pd.concat([self.status, pd.DataFrame(figures, self._index), self.params], axis=1)
+        refuse_clashes(table.columns)
+        return table
 
     def summary(self) -> Report:
         """Return the model and a count of the statuses."""
@@ -220,13 +138,15 @@ class Batch(Columnar):
         """Return a row for each series and date, with each component and its ``_se``."""
         one_of(kind, "kind", ("smoothed", "filtered"))
         names = [placed.name for placed in self._structure.placed]
+        columns = names + [f"{name}_se" for name in names]
+        refuse_clashes(columns)
 
         def decompose(run: Run) -> Array:
             (mean,), (variance,) = decomposition.components(run, kind)
             return np.vstack([*mean.values(), *np.sqrt([*variance.values()])])
 
         def components_piece(piece: slice) -> Table:
-            panel, columns = self._source.take(piece), names + [f"{name}_se" for name in names]
+            panel = self._source.take(piece)
             found = self._prepare(panel).by_row(
                 *self._estimates(piece), len(columns), decompose, False
             )
@@ -238,6 +158,7 @@ class Batch(Columnar):
     def coefficients(self) -> pd.DataFrame:
         """A row for each series and regressor: ``term``, ``estimate`` and ``se``."""
         names = [name for placed in self._structure.placed for name in placed.block.coefficients]
+        refuse_clashes([self._names[0], "term", "estimate", "se"])
 
         def moments(run: Run) -> Array:
             (mean,), (variance,) = decomposition.coefficients(run)
@@ -287,7 +208,7 @@ class Batch(Columnar):
         return self._gather(diagnostics_piece, self._structure.states).set_axis(self._index)
 
     def update(self, new: Any, exog: Any = None) -> Self:
-        """Return a batch with more rows, at the same parameters.
+        """Return a batch with more rows, at the same parameters. One with no fit keeps its status.
 
         Parameters
         ----------
@@ -304,64 +225,7 @@ class Batch(Columnar):
             prepared.status[failed] = before[failed]
             return prepared.evaluate(self._outcome.values[piece], before != NOT_CONVERGED)
 
-        outcome = _joined(self._map(evaluate_piece, self._structure.states))
+        outcome = joined(self._map(evaluate_piece, self._structure.states))
         return type(self)(
             self.model, panel, outcome, self._log, self._method, self._names, self._threads
         )
-
-
-def _joined(outcomes: list[Outcome]) -> dict[str, Array]:
-    return {name: np.concatenate(parts) for name, parts in zip(Outcome._fields, zip(*outcomes))}
-
-
-def fit_many(
-    model: Model,
-    data: Any,
-    threads: int | None,
-    exog: Any,
-    log: bool,
-    method: str,
-    names: Names,
-    progress: bool | None,
-    start: Any,
-) -> Batch | DaskBatch:
-    """Do the work of `Model.fit_many`."""
-    one_of(method, "method", ("standard", "sqrt"))
-    structure, count, names = model._structure(PLAIN), thread_count(threads), read_names(names)
-    if is_dask(data):
-        options = {"exog": exog, "log": log, "method": method, "columns": names, "start": start}
-        fit = partial(model.fit_many, threads=threads or 1, progress=False, **options)
-        return on_dask(data, fit, names, structure.exog_columns)
-    source = read_many(data, exog, structure.exog_columns, names)
-    refuse_unidentified_model(structure)
-    starts = None if start is None else _read_starts(structure, start, source.keys)
-
-    def fit_piece(piece: slice) -> Outcome:
-        prepared = PanelFit(model, source.take(piece), log, method)
-        return prepared.fit() if starts is None else prepared.fit(starts[piece], defaults=False)
-
-    outcomes = in_parallel(
-        fit_piece, split(source.length, structure.states, count), count, progress
-    )
-    return Batch(model, source, _joined(outcomes), log, method, names, threads)
-
-
-def _read_starts(structure: Structure, start: Any, keys: pd.Index) -> Array:
-    """Return starts in shape (series, starts, parameters)."""
-    if not isinstance(start, pd.DataFrame):
-        shared = structure.read_starts(start)
-        return np.broadcast_to(shared, (len(keys), *shared.shape))
-    space, names = structure.space, [p.name for p in structure.space.free]
-    if not (set(names) <= set(start.columns) and keys.isin(start.index).all()):
-        raise ValueError(f"start needs a row for each series, and the columns {names}")
-    values = start.loc[keys, names].to_numpy(float)
-    if ((values < space.lower) | (values > space.upper)).any():
-        raise ValueError("start has values outside the parameters' bounds")
-    return values[:, None]
-
-
-def read_names(names: Any) -> Names:
-    """Check a user's names for the columns of a long frame."""
-    if isinstance(names, str) or len(set(names)) != 3 or len(names) != 3:
-        raise ValueError(f"columns must name an identifier, a date and a value, not {names!r}")
-    return tuple(names)

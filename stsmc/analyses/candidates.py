@@ -50,12 +50,13 @@ _EXACT = 1e12  # the score of an exact fit
 NOTES = (
     "no logs: not every value is positive",
     "no trend or changing seasonal: many values are zero",
-    "no seasonal: under two periods of data",
+    "no seasonal: no more than two periods of data",
     "no trend: the series is very short",
     "the series follows an exact pattern",
     "no seasonal: no period is known",
     "a season is never observed: it may have no forecast, and no refinement is tried",
 )
+_SPARSE, _EXACTLY, _UNSEEN = 1 << 1, 1 << 4, 1 << 6  # the bits of three of them
 
 
 class Candidate(NamedTuple):
@@ -168,7 +169,7 @@ def _try(panel: Panel, family: Family, candidate: Candidate, wanted: Array) -> t
     model = model_of(family, *candidate[1:])
     prepared = PanelFit(model, panel, candidate.log, "standard")
     prepared.status[~wanted] = ""
-    outcome = prepared.fit(_starts(model, prepared.typical_variance()), defaults=False)
+    outcome = prepared.fit(_starts(model, prepared.typical_variance()))
     usable = ~np.isnan(outcome.loglik)
     densities = log_densities(prepared.y, *prepared.moments(outcome.values, usable), candidate.log)
     return np.where(usable[:, None], outcome.values, np.nan), densities
@@ -212,7 +213,7 @@ def choose(panel: Panel, family: Family) -> Choice:
             np.arange(len(CANDIDATES)) == weights.argmax(axis=1, keepdims=True)
         ) * weights.sum(axis=1, keepdims=True).round()
     exact = scores > _EXACT / 2
-    notes |= exact.any(axis=1).astype(np.uint8) << 4
+    notes |= exact.any(axis=1).astype(np.uint8) * _EXACTLY
     return Choice(family, np.arange(count), values, np.where(exact, np.inf, scores), weights, notes)
 
 
@@ -263,12 +264,12 @@ def combine(
 
 def refinable(choice: Choice) -> Array:
     """Return which series have a model, and data for every season."""
-    return np.isfinite(choice.scores.max(axis=1)) & (choice.notes & 64 == 0)
+    return np.isfinite(choice.scores.max(axis=1)) & (choice.notes & _UNSEEN == 0)
 
 
 def floors(notes: Array) -> Array:
     """Return the least forecast for each series: zero if it is never negative and often zero."""
-    return np.where(notes & 2, 0, -np.inf)
+    return np.where(notes & _SPARSE, 0, -np.inf)
 
 
 def describe(notes: int) -> list[str]:

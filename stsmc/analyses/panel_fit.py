@@ -30,6 +30,11 @@ class Outcome(NamedTuple):
     status: Array
 
 
+def joined(outcomes: list[Outcome]) -> dict[str, Array]:
+    """Return the fields of several pieces' outcomes, end to end."""
+    return {name: np.concatenate(parts) for name, parts in zip(Outcome._fields, zip(*outcomes))}
+
+
 class PanelFit:
     """Prepares a panel for the kernel, and notes which of its series cannot be used."""
 
@@ -131,8 +136,11 @@ class PanelFit:
         )
         return mean, variance
 
-    def fit(self, starts: Array | None = None, defaults: bool = True) -> Outcome:
-        """Estimate every series that can be."""
+    def fit(self, starts: Array | None = None, retry: bool = False) -> Outcome:
+        """Estimate every series that can be, from its `starts` or else from the default ones.
+
+        With `retry`, the default ones also serve a series whose own are NaN or have no likelihood.
+        """
         least = least_observations(self.structure, estimating=True)
         self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
         for period in self.model._periods:
@@ -140,12 +148,15 @@ class PanelFit:
                 self.nobs < LEAST_YEARS * period, f"too few years: the model needs {LEAST_YEARS}"
             )
         values = np.full((len(self.nobs), len(self.structure.space.free)), np.nan)
-        converged = np.zeros(len(values), dtype=bool)
-        for group, _, run in self.runs(values, self.nobs > 0, trim=True):
-            own = None if starts is None else starts[group]
-            found = estimate(run.structure, run.rows(), self.method, own, defaults)
-            values[group], converged[group] = found.values, found.converged
-            self._refuse(group[~(found.loglik > -np.inf)], "no finite likelihood")
+        converged, fitted = np.zeros((2, len(values)), dtype=bool)
+        for given in [starts, None] if retry else [starts]:
+            wanted = ~(fitted if given is None else np.isnan(given.sum(axis=(1, 2))))
+            for group, _, run in self.runs(values, wanted, trim=True):
+                own = None if given is None else given[group]
+                found = estimate(run.structure, run.rows(), self.method, own, defaults=own is None)
+                values[group], converged[group] = found.values, found.converged
+                fitted[group] = found.loglik > -np.inf
+        self._refuse(~fitted, "no finite likelihood")
         return self.evaluate(values, converged)
 
     def evaluate(self, values: Array, converged: Array) -> Outcome:

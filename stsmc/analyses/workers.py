@@ -2,8 +2,7 @@
 
 import os
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -74,19 +73,3 @@ def in_parallel(
             stop.set()
             pool.shutdown(cancel_futures=True)
     return results
-
-
-class Stacks:
-    """Columns of numbers that grow in place, and so are never held twice, as joining would."""
-
-    def __init__(self) -> None:
-        self._bytes: dict[Hashable, bytearray] = defaultdict(bytearray)
-
-    def add(self, columns: Mapping[Any, Array]) -> None:
-        """Append to each column."""
-        for name, values in columns.items():
-            self._bytes[name] += np.ascontiguousarray(values, dtype=float).data
-
-    def columns(self) -> dict[Hashable, Array]:
-        """Return the columns, after which they cannot grow."""
-        return {name: np.frombuffer(values) for name, values in self._bytes.items()}

@@ -200,9 +200,9 @@ class LinkedStructure(Structure):
             bend[:, at, at] = 2 * np.kron(absolute, np.eye(link.rank))
         return bend
 
-    def read_parameters(self, params: Mapping[str, float]) -> Array:
+    def read_parameters(self, params: Mapping[str, float], argument: str = "params") -> Array:
         """Also check that each matrix is a covariance of the rank allowed."""
-        values = super().read_parameters(params)
+        values = super().read_parameters(params, argument)
         for link in self.links.values():
             cov = self.covariance(link, values)
             root, scale = factor(cov, link.rank), np.sqrt(np.diag(cov))

@@ -328,15 +328,15 @@ class Structure:
         parts = zip(self.space.parts, self.space.slices)
         return np.concatenate([part.fill(values[..., at]) for part, at in parts], axis=-1)
 
-    def read_parameters(self, params: Mapping[str, float]) -> Array:
+    def read_parameters(self, params: Mapping[str, float], argument: str = "params") -> Array:
         """Return the free parameters from a user's mapping, once it is checked."""
         if not hasattr(params, "items"):
-            raise TypeError(f"params must map the names {self._free_names} to values")
+            raise TypeError(f"{argument} must map the names {self._free_names} to values")
         given, values = dict(params.items()), []
         for p in self.parameters:
             value = given.pop(p.name, p.value)
             if value is None:
-                raise ValueError(f"params lacks {p.name!r}; the model needs {self._free_names}")
+                raise ValueError(f"{argument} lacks {p.name!r}; the model needs {self._free_names}")
             if p.value is not None:
                 if value != p.value:
                     raise ValueError(f"the model fixes {p.name!r} at {p.value}, not {value}")
@@ -353,7 +353,7 @@ class Structure:
         listed = [start] if hasattr(start, "items") else list(start)
         if not listed:
             raise ValueError("start lists no starting point")
-        return np.array([self.read_parameters(params) for params in listed])
+        return np.array([self.read_parameters(params, "start") for params in listed])
 
     @property
     def _free_names(self) -> list[str]:

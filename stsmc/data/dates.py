@@ -21,7 +21,7 @@ _PATTERNS = {
     "zoned": rf"\d{{4}}-\d\d-\d\d{_TIME}{_OFFSET}",
 }
 # Labels with no stated frequency must fill this share of the grid that is inferred for them.
-_LEAST_FILL = 0.2
+LEAST_FILL = 0.2
 
 
 def parse_labels(labels: Any) -> pd.Index:
@@ -71,11 +71,17 @@ def _parse_text(texts: list[str]) -> pd.Index:
     return local if daily and (local != stamps.tz_localize(None)).any() else stamps
 
 
-def is_date(value: Any) -> bool:
+def _is_date(value: Any) -> bool:
     """Whether a value is a date, or text that looks like one."""
     if isinstance(value, str):
         return bool(re.match(r"\d{4}-?Q\d|\d{4}-\d\d|\d\d?[/.]\d\d?[/.]\d\d", value))
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
+
+
+def date_columns(frame: pd.DataFrame) -> list[Any]:
+    """Return the columns whose first value is a date."""
+    first = frame.iloc[:1].select_dtypes(exclude=["number", "bool"])
+    return [name for name, value in zip(first, first.to_numpy(object).ravel()) if _is_date(value)]
 
 
 def find_calendar(labels: Any) -> tuple[Calendar, Array | None]:
@@ -104,7 +110,7 @@ def find_calendar(labels: Any) -> tuple[Calendar, Array | None]:
         calendar = Calendar(int(ordered[0]), _spacing(ordered.to_numpy()), index.name)
     steps = calendar.steps_of(index)
     nearest = np.diff(np.sort(steps)).min(initial=np.iinfo(np.int64).max)
-    if len(steps) > 1 and (nearest > 1 or len(steps) < _LEAST_FILL * (steps.max() + 1)):
+    if len(steps) > 1 and (nearest > 1 or len(steps) < LEAST_FILL * (steps.max() + 1)):
         raise ValueError(
             f"the labels from {ordered[0]} to {ordered[-1]} are not evenly spaced, even allowing "
             "for gaps; state their frequency with to_period, asfreq or reindex"

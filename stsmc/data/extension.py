@@ -3,7 +3,8 @@
 Both come in the forms that `pieces` cuts them into.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,15 @@ from .dates import parse_labels
 from .numbers import to_floats
 from .panel import Panel, ranges
 from .reading import read_continuation, read_exog, refuse_unordered
-from .sources import Names
+from .sources import Names, refuse_lacking
+
+
+@contextmanager
+def _naming(key: Hashable) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"series {key!r}: {error}") from None
 
 
 def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Array]:
@@ -38,8 +47,7 @@ def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Arr
 
 
 def _columns(frame: pd.DataFrame, wanted: Sequence[Hashable]) -> dict[Hashable, Array]:
-    if missing := [name for name in wanted if name not in frame.columns]:
-        raise ValueError(f"the long frame lacks the columns {missing}")
+    refuse_lacking(frame, wanted)
     return {name: to_floats(frame[name], str(name)) for name in wanted}
 
 
@@ -61,7 +69,8 @@ def extend(panel: Panel, extra: Array, exog: Any, names: Names) -> Panel:
             case = id(own), panel.calendar_of[i], panel.first[i] + panel.length[i], extra[i]
             if extra[i] and case not in read:
                 calendar = panel.calendars[case[1]].shift(case[2])
-                read[case] = read_exog(own, columns, calendar, extra[i], by_name=True)
+                with _naming(panel.keys[i]):
+                    read[case] = read_exog(own, columns, calendar, extra[i], by_name=True)
             for name, values in read.get(case, {}).items():
                 longer.exog[name][ends[i] : ends[i] + extra[i]] = values
     return longer
@@ -110,13 +119,11 @@ def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
     series, pieces = panel.keys.get_indexer(pd.Index(list(new), tupleize_cols=False)), []
     for i, key in zip(series, new):
         calendar = panel.calendar(i).shift(panel.length[i])
-        try:
-            skipped = i in panel.errors
+        with _naming(key):
+            skipped = i in panel.errors or np.shape(new[key]) == (0,)
             pieces.append(
                 np.empty(0) if skipped else read_continuation(new[key], calendar, [None])[:, 0]
             )
-        except ValueError as error:
-            raise ValueError(f"series {key!r}: {error}") from None
     counts = np.array([len(piece) for piece in pieces], dtype=int)
     return (
         np.repeat(series, counts),

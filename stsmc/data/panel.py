@@ -41,7 +41,7 @@ class Panel:
         Each series' position in `calendars`.
     calendars : tuple of Calendar
     errors : dict
-        By position, why a series could not be read. Its length is then 0.
+        By position, why a series could not be read. It then has no values.
     """
 
     keys: pd.Index

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 from .numbers import as_pandas
-from .sources import Names, exog_for_each, is_long
+from .sources import Names, exog_for_each, is_long, refuse_lacking
 
 # Gives what concerns a slice of the series.
 Cutter = Callable[[slice], Any]
@@ -20,6 +20,7 @@ def cut_exog(exog: Any, keys: pd.Index, names: Names) -> Cutter:
     if exog is None:
         return lambda piece: None
     if isinstance(exog, pd.DataFrame) and names[0] in exog.columns:
+        refuse_lacking(exog, names[:2])
         return _cut_rows(exog, keys.get_indexer(exog[names[0]]))
     each = exog_for_each(exog, keys)
     return lambda piece: dict(zip(keys[piece], each[piece]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 from .calendar import PLAIN, Calendar
-from .dates import find_calendar, parse_labels, refuse_duplicates
+from .dates import date_columns, find_calendar, parse_labels, refuse_duplicates
 from .numbers import as_pandas, to_floats
 
 # A stray label must not allocate the whole of memory in gaps.
@@ -110,8 +110,8 @@ def read_exog(
 ) -> dict[Hashable, Array]:
     """Return `count` steps of each named regressor, NaN where it has no value.
 
-    Frames are matched by name, and by label unless they have pandas' default index. Arrays
-    are taken by position, which `by_name` forbids if there are several columns.
+    Frames are matched by name, and by label if they have any. Arrays are taken by position,
+    which `by_name` forbids if there are several columns.
     """
     if not columns:
         if exog is not None:
@@ -126,6 +126,7 @@ def read_exog(
         )
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(columns[0] if exog.name is None else exog.name)
+    labels = _labels_of(exog, columns, calendar) if isinstance(exog, pd.DataFrame) else None
     if isinstance(exog, pd.DataFrame):
         for column in columns:
             if list(exog.columns).count(column) != 1:
@@ -133,13 +134,25 @@ def read_exog(
         values = np.column_stack([to_floats(exog[c], f"exog[{c!r}]") for c in columns])
     else:
         values = _by_position(to_floats(exog, "exog"), columns, by_name)
-    # Default row numbers are labels only beside a series that has them too.
-    numbered = calendar is not PLAIN and not calendar.dated and calendar.start == 0
-    if isinstance(exog, pd.DataFrame) and (numbered or has_labels(exog)) and len(values):
-        values = _by_label(values, parse_labels(exog.index), calendar, count)
+    if labels is not None and len(values):
+        values = _by_label(values, parse_labels(labels), calendar, count)
     elif len(values) != count:
         raise ValueError(f"exog has {len(values)} rows and no dates, and {count} are needed")
     return dict(zip(columns, values.T))
+
+
+def _labels_of(exog: pd.DataFrame, columns: Sequence[Hashable], calendar: Calendar) -> Any:
+    """Return a frame's own index, or else its column of times, or else None."""
+    if has_labels(exog):
+        return exog.index
+    found = [name for name in exog.columns if name == calendar.name and name is not None]
+    found = found or (date_columns(exog) if calendar.dated else [])
+    found = [name for name in found if name not in columns]
+    if len(found) > 1:
+        raise ValueError(f"exog has dates in the columns {found}; make the right one its index")
+    # Default row numbers are labels only beside a series that has them too.
+    numbered = calendar is not PLAIN and not calendar.dated and calendar.start == 0
+    return exog[found[0]] if found else exog.index if numbered else None
 
 
 def _by_position(values: Array, columns: Sequence[Hashable], by_name: bool) -> Array:

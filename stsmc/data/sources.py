@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 from .calendar import PLAIN, Calendar
-from .dates import find_calendar, is_date, parse_labels, refuse_duplicates
+from .dates import LEAST_FILL, date_columns, find_calendar, parse_labels, refuse_duplicates
 from .numbers import as_pandas, to_floats
 from .panel import Panel, concatenate, positions, ranges
 from .reading import read_exog, read_series, refuse_unordered
@@ -66,17 +66,22 @@ def is_long(data: Any, names: Names) -> bool:
     if not isinstance(data, pd.DataFrame):
         return False
     present = [name in data.columns for name in names]
-    if not all(present) and (present[0] or present[1] or _has_date_column(data)):
+    if not all(present) and (present[0] or present[1] or date_columns(data)):
         raise ValueError(
             f"a long frame needs the columns {list(names)} (see columns=), and a wide frame "
             f"its dates in the index; this has {list(data.columns[:8])}"
         )
+    if all(present):
+        refuse_lacking(data, names)
     return all(present)
 
 
-def _has_date_column(frame: pd.DataFrame) -> bool:
-    others = frame.iloc[:1].select_dtypes(exclude=["number", "bool"])
-    return any(map(is_date, others.to_numpy(object).ravel()))
+def refuse_lacking(frame: pd.DataFrame, columns: Sequence[Hashable]) -> None:
+    """Refuse a long frame that does not have each of these columns exactly once."""
+    if missing := [name for name in columns if name not in frame.columns]:
+        raise ValueError(f"the long frame lacks the columns {missing}")
+    if repeated := [name for name in columns if list(frame.columns).count(name) > 1]:
+        raise ValueError(f"the long frame has several columns named {repeated[0]!r}")
 
 
 def _one_each(exog: Any, keys: pd.Index) -> bool:
@@ -192,8 +197,7 @@ class LongFrame:
     """A frame with a row for each series and date."""
 
     def __init__(self, frame: pd.DataFrame, columns: Sequence[Hashable], names: Names) -> None:
-        if missing := [column for column in columns if column not in frame.columns]:
-            raise ValueError(f"the long frame lacks the regressors {missing}")
+        refuse_lacking(frame, columns)
         self.columns, self.names = columns, names
         self.keys, self.length, self.order = group_rows(frame[names[0]])
         self.start = np.cumsum(self.length) - self.length
@@ -206,7 +210,7 @@ class LongFrame:
         self.dates = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
         if self.dates.hasnans:
             raise ValueError(f"row {dates.isna().argmax()} has no {names[1]!r}")
-        labels = parse_labels(self.dates)
+        labels, self.stated = parse_labels(self.dates), isinstance(self.dates, pd.PeriodIndex)
         try:
             self.calendar: Calendar | None
             self.calendar, steps = find_calendar(self.dates)
@@ -240,7 +244,7 @@ class LongFrame:
         return concatenate(parts).take(np.argsort(np.argsort(odd, kind="stable")))
 
     def _on_shared_calendar(self, series: Array) -> tuple[Panel, Array]:
-        """Return the panel, and which series repeat a date or seem to have another spacing."""
+        """Return the panel, and which series repeat a date or may have another spacing."""
         if self.calendar is None:
             raise ValueError("no shared calendar")
         counts = self.length[series]
@@ -270,6 +274,8 @@ class LongFrame:
         adjacent = np.append((filled[1:] > 0) & (filled[:-1] > 0), False)
         adjacent[np.cumsum(length) - 1] = False
         odd = (panel.count(filled > 1) > 0) | ((counts > 1) & (panel.count(adjacent) == 0))
+        if not self.stated:
+            odd |= counts < LEAST_FILL * length
         if self.calendar.step == pd.offsets.Day():
             # Among series with weekends, one with none at all is on business days.
             weekend = (panel.steps + self.calendar.season(7)) % 7 >= 5

@@ -23,7 +23,6 @@ class Estimates(NamedTuple):
     loglik: Array
     converged: Array
     degenerate: Array  # the model fits without any error, and every variance is zero
-    evaluations: Array
 
 
 def layout_for(structure: Structure) -> str:
@@ -53,29 +52,23 @@ def estimate(
     """
     count, size = len(rows.start), len(structure.search.free)
     own = np.empty((count, 0, size))
-    if starts is not None:
+    if starts is not None and size:
         own = structure.to_search(starts.reshape(-1, starts.shape[-1])).reshape(count, -1, size)
     x, loglik = np.zeros((count, size)), np.zeros(count)
-    converged, evaluations = np.ones(count, dtype=bool), np.zeros(count, dtype=int)
+    converged = np.ones(count, dtype=bool)
     stretch = max(_STRETCH, 12 * structure.states)
     long = rows.length > 3 * stretch
     for group, explored in ((np.flatnonzero(~long), None), (np.flatnonzero(long), stretch)):
         if len(group) and size:
-            found = _search(
-                structure,
-                rows if len(group) == count else rows.take(group),
-                method,
-                own[group],
-                defaults,
-                explored,
-            )
-            x[group], loglik[group], converged[group], evaluations[group] = found[:4]
+            some = rows if len(group) == count else rows.take(group)
+            found = _search(structure, some, method, own[group], defaults, explored)
+            x[group], loglik[group], converged[group] = found[:3]
     if not size:
         loglik = rows.run("loglik", structure.system, x, method=method)["summary"]["loglik"]
     degenerate = _settle_degenerate(structure, rows, x, loglik, method)
     values = structure.to_parameters(x)
     values[~(loglik > -np.inf)] = np.nan
-    return Estimates(values, loglik, converged | degenerate, degenerate, evaluations)
+    return Estimates(values, loglik, converged | degenerate, degenerate)
 
 
 def _search(
@@ -120,8 +113,7 @@ def _explore(likelihood: Likelihood, own: Array) -> Optimum:
     if not any(likelihood.structure.scans(1)):
         return found
     peaks = scanned_starts(likelihood, found.x)
-    again = likelihood.maximise(np.concatenate([found.x[:, None], peaks], axis=1))
-    return again._replace(evaluations=found.evaluations + again.evaluations)
+    return likelihood.maximise(np.concatenate([found.x[:, None], peaks], axis=1))
 
 
 def _settle_degenerate(

@@ -41,7 +41,6 @@ class Optimum(NamedTuple):
     x: Array
     value: Array
     converged: Array
-    evaluations: Array
     ends: Array  # (problems, starts, parameters): the distinct optima, and NaN elsewhere
 
 
@@ -80,10 +79,8 @@ def maximise(
     position = starts.reshape(-1, size).copy()
     target, value = position.copy(), np.full(len(position), -np.inf)
     converged, distinct = np.zeros((2, len(position)), dtype=bool)
-    evaluations = np.zeros(len(position), dtype=int)
 
     active = np.flatnonzero(~np.isnan(position[:, 0]))
-    evaluations[active] = 1
     points = objective(position[active], active // width)
     feasible = np.isfinite(points.value)
     if not feasible.all():
@@ -117,7 +114,6 @@ def maximise(
             aim, promise, stride = aim.take(rows, 0), promise[rows], stride[rows]
 
         new = objective(aim - (1 - stride[:, None]) * (aim - points.x), owner)
-        evaluations[active] += 1
         local = promise < _LOCAL
         for label in labels:
             local &= new.x[:, label] == points.x[:, label]
@@ -125,11 +121,10 @@ def maximise(
 
     rows = np.arange(problems) * width + value.reshape(-1, width).argmax(axis=1)
     ends = np.where(distinct[:, None], position, np.nan).reshape(starts.shape)
-    counts = evaluations.reshape(-1, width).sum(axis=1)
     # The last step is too small to need checking, and adds a digit or two.
     short = (np.abs(target[rows] - position[rows]) <= 1e-3 * reach).all(axis=1)
     best = np.where((converged[rows] & short)[:, None], target[rows], position[rows])
-    return Optimum(best, value[rows], converged[rows], counts, ends)
+    return Optimum(best, value[rows], converged[rows], ends)
 
 
 def _outdone(

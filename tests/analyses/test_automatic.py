@@ -69,7 +69,7 @@ def test_the_forecast_averages_the_candidates_and_allows_for_their_disagreement(
 @pytest.mark.parametrize(
     ("y", "note", "choice"),
     [
-        (AIR[:20], "under two periods", {"seasonal": "none"}),
+        (AIR[:20], "no more than two periods", {"seasonal": "none"}),
         (AIR[:4], "very short", {"trend": "level"}),
         (AIR - 200, "no logs", {"log": False}),
         (pd.Series(np.maximum(NOISE, 0), MONTHS), "many values are zero", {"trend": "level"}),

@@ -213,6 +213,7 @@ def test_update_from_arrays_dicts_and_wide_frames():
     expected = [BSM.loglik(y[:, i], batch.params.loc[i]) for i in range(7)]
     for new in (y[40:], list(y[40:].T), dict(enumerate(y[40:].T)), pd.DataFrame(y)[40:]):
         assert_allclose(batch.update(new).loglik, expected)
+    assert_allclose(batch.update(pd.DataFrame(y)[:0]).loglik, batch.loglik)
 
 
 @pytest.mark.parametrize(
@@ -238,6 +239,98 @@ def fit_two(seed):
 
 
 @pytest.mark.usefixtures("small_pieces")
+@pytest.mark.parametrize(
+    "model",
+    [BSM, sts.Level() + sts.ARMA(1, 1), sts.Level() + sts.Irregular(sts.Periodic(4, [2]))],
+    ids=repr,
+)
+def test_series_without_a_usable_start_get_the_default_ones(model):
+    frame = long_frame(4)
+    y = frame["y"].where(frame["unique_id"] != "s1").where(frame["unique_id"] != "s2", 0)
+    before = model.fit_many(frame.assign(y=y)[frame["unique_id"] != "s3"])
+    assert list(before.status) == ["ok", "no observations", "degenerate"]
+    expected = model.fit_many(frame).loglik
+    for start in (before.params, before.table.reset_index(), before.params * np.nan):
+        assert_allclose(model.fit_many(frame, start=start).loglik, expected, atol=1e-5)
+
+
+def test_starts_for_a_model_with_nothing_to_estimate():
+    model, frame = sts.Level(1.0) + sts.Irregular(2.0), long_frame(2)
+    batch = model.fit_many(frame)
+    assert model.fit_many(frame, start=batch.params).table.equals(batch.table)
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        (pd.DataFrame(PARAMS, ["s0", "s0", "s1"]), "several rows for 's0'"),
+        (pd.DataFrame(PARAMS, [0, 1]), "no row for any"),
+        (pd.DataFrame({"level": 1}, ["s0"]), "lacks the columns .'slope'"),
+        (-pd.DataFrame(PARAMS, ["s0"]), "outside the parameters' bounds"),
+        ({"level": 1}, "start lacks 'slope'"),
+    ],
+)
+def test_unusable_starts(start, message):
+    with pytest.raises(ValueError, match=message):
+        BSM.fit_many(long_frame(2), start=start)
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "result"),
+    [
+        ("mean", "noise", lambda batch: batch.forecast(1)),
+        ("level", "noise", lambda batch: batch.components()),
+        ("term", "noise", lambda batch: batch.coefficients),
+        ("residual", "noise", lambda batch: batch.residuals()),
+        ("id", "ds", lambda batch: batch.components()),
+        ("id", "level_se", lambda batch: batch.components()),
+        ("id", "status", lambda batch: batch.table),
+    ],
+)
+def test_no_column_overwrites_another(key, name, result):
+    frame = long_frame(2).rename(columns={"unique_id": key})
+    batch = (sts.Level() + sts.Irregular(name=name)).fit_many(frame, columns=(key, "ds", "y"))
+    with pytest.raises(ValueError, match="two columns named"):
+        result(batch)
+
+
+def test_a_neighbour_does_not_lend_a_series_its_frequency():
+    months = pd.date_range("2020", periods=39, freq="MS").append(pd.DatetimeIndex(["2023-03-02"]))
+    days = pd.date_range("2020", periods=1300)
+    frame = pd.DataFrame({"unique_id": ["typo"] * 40 + ["daily"] * 1300, "ds": months.append(days)})
+    frame["y"] = np.random.default_rng(0).normal(size=1340)
+    status = sts.Level().fit_many(frame).status
+    assert "not evenly spaced" in status["typo"] and status["daily"] == "ok"
+
+
+@pytest.mark.parametrize("dates", [QUARTERS.to_timestamp(), QUARTERS.astype(str), np.arange(70)])
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas])
+def test_regressors_are_matched_on_a_column_of_dates(dates, kind):
+    frame = long_frame(1)
+    frame["ds"] = dates[QUARTERS.get_indexer(frame["ds"])]
+    model = BSM + sts.Regression("x")
+    batch, future = model.fit_many(frame), pd.DataFrame({"ds": dates[[61, 60]], "x": [10, 0]})
+    expected = batch.forecast(2, exog=[0, 10])["mean"]
+    for fit in (batch, batch["s0"]):
+        assert_allclose(fit.forecast(2, exog=kind(future))["mean"], expected)
+        with pytest.raises(ValueError, match=r"no (finite )?value"):
+            fit.forecast(2, exog=kind(future.assign(ds=dates[:2])))
+
+
+def test_errors_name_the_series_or_the_column():
+    frame = long_frame(2)
+    batch = RICH.fit_many(frame)
+    with pytest.raises(ValueError, match="series 's1': the model needs exog"):
+        batch.forecast(1, exog={"s0": [1]})
+    with pytest.raises(ValueError, match=r"lacks the columns \['ds'"):
+        batch.forecast(1, exog=frame.drop(columns="ds"))
+    with pytest.raises(ValueError, match="several columns named 'y'"):
+        RICH.fit_many(frame[["unique_id", "ds", "y", "y", "x"]])
+    twice = pd.DataFrame({"x": [1], "from": QUARTERS[60:61], "to": QUARTERS[61:62]})
+    with pytest.raises(ValueError, match=r"dates in the columns \['from', 'to'"):
+        batch["s0"].forecast(1, exog=twice)
+
+
 def test_no_piece_waits_for_the_garbage_collector():
     frame = long_frame(2)
 

@@ -64,6 +64,14 @@ def test_parquet_in_and_out_equals_the_local_results(panel, client, tmp_path):
     assert_same(batch.diagnostics(4).compute(), local.diagnostics(4).reset_index())
 
 
+def test_a_batch_restarts_from_its_own_parameters(panel, client):
+    data = dd.from_pandas(panel[0], 3)
+    start = MODEL.fit_many(data).params
+    found = MODEL.fit_many(data, start=start[start["unique_id"] < "s1"]).loglik.compute()
+    expected = MODEL.fit_many(panel[0]).loglik
+    assert_allclose(found["loglik"], expected[found["unique_id"]], atol=1e-5)
+
+
 def test_more_partitions_than_series(panel):
     few = panel[0][panel[0]["unique_id"].isin(["s1", "s2"])]
     with dask.config.set({"scheduler": "synchronous", "dataframe.shuffle.method": "tasks"}):
