@@ -64,8 +64,11 @@ static inline int64_t cols_of(const stsmc_system *system, int matrix) {
 /* Term i with its defaults filled in. */
 static inline stsmc_term term_at(const stsmc_system *system, int64_t i) {
     stsmc_term term;
-    adopt(&term, sizeof term, (const char *)system->terms + (size_t)i * system->term_size,
-          system->term_size);
+    if (system->term_size == sizeof term)
+        term = system->terms[i];
+    else
+        adopt(&term, sizeof term, (const char *)system->terms + (size_t)i * system->term_size,
+              system->term_size);
     if (!term.row)
         term.count = rows_of(system, term.matrix) * cols_of(system, term.matrix);
     if (!term.row || !term.index_steps)

@@ -1,5 +1,6 @@
 """Newton steps within bounds, for many small problems at once."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._types import Array
 # Keeps a singular information matrix solvable, relative to its diagonal.
 _RIDGE = 1e-10
 _FEW = 32  # problems, which are cheaper to carry along than to take out when they are done
+_identity = cache(np.eye)
 
 
 def inner(a: Array, b: Array) -> Array:
@@ -37,7 +39,7 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
     free = (curvature > 0) & ((low < 0) | (score > 0)) & ((high > 0) | (score < 0))
     # Scaling to a unit diagonal makes the solve independent of the parameters' units.
     units = free / np.sqrt(np.where(free, curvature, 1))
-    identity = np.eye(score.shape[1])
+    identity = _identity(score.shape[1])
     matrix, pull = information * outer(units, units), score * units
     matrix.reshape(len(score), identity.size)[:, :: len(identity) + 1] = 1 + _RIDGE
     rows, step, result = np.arange(len(score)), np.zeros(score.shape), np.empty(score.shape)
@@ -46,7 +48,7 @@ def bounded_step(information: Array, score: Array, low: Array, high: Array) -> A
         aim = step + move
         result[rows] = limit = np.minimum(np.maximum(aim, low), high)
         blocked = limit != aim
-        if not blocked.any():
+        if not np.count_nonzero(blocked):
             break
         reach = np.divide(limit - step, move, out=np.ones(move.shape), where=blocked)
         share = reach.min(axis=1, keepdims=True)

@@ -134,7 +134,7 @@ def _outdone(
     owner = active // width
     leader = owner * width + value.reshape(-1, width).take(owner, 0).argmax(axis=1)
     rivals = leader != active
-    if not rivals.any():
+    if not np.count_nonzero(rivals):
         return rivals
     apart = target.take(active, 0) - target.take(leader, 0)
     distance = 0.5 * inner(apart, times(points.information, apart))

@@ -65,10 +65,10 @@ class Run:
         y = sample.y
         first = first_observed(y) if trim else 0
         structure = model._structure(sample.calendar, sample.names, first)
-        firsts = [first] if trim and y.shape[1] == 1 else [first_observed(c[:, None]) for c in y.T]
-        centre = np.array(
-            [[y[t, i] if structure.centred[i] else 0.0 for i, t in enumerate(firsts)]]
-        )
+        centre = np.zeros((1, structure.series))
+        for i, centred in enumerate(structure.centred):
+            at = first if trim and structure.series == 1 else first_observed(y[:, i, None])
+            centre[0, i] = y[at, i] if centred else 0
         if not isinstance(values, np.ndarray):
             values = structure.read_parameters(values)
         return cls(structure, y[first:], sample.x[first:], centre, values, method, first)
