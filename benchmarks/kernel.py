@@ -102,5 +102,6 @@ def main():
     kernels.run = watched
     seconds = timed(lambda: fit(best, 1))[0]
     kernels.run = run
+    kernels.set_instruction_set(None)
     print(f"The kernel takes {sum(inside) / seconds:.0%} of the time on one thread.\n")
     efficiency()
