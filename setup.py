@@ -48,8 +48,8 @@ class BuildWithCore(build_ext):
 
 
 kernels = Extension(
-    "stsmc.kernels",
-    ["stsmc/kernels.pyx"],
+    "stsmc.kernels._core",
+    ["stsmc/kernels/_core.pyx"],
     include_dirs=["src_c"],
     depends=SOURCES + HEADERS,
     extra_compile_args=["-O1", "-g0", *EXTRA],

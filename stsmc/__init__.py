@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 try:
-    import_module(".kernels", __name__)
+    import_module(".kernels._core", __name__)
 except ModuleNotFoundError as error:
-    if error.name != f"{__name__}.kernels":
+    if not f"{__name__}.kernels._core".startswith(str(error.name)):
         raise
     raise ImportError(
         f"{Path(__file__).parent} is stsmc's source, and has not been built. Build it in place "

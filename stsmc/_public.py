@@ -2,25 +2,14 @@
 
 from . import datasets
 from ._types import FitWarning
-from .analyses.aggregation import compare_aggregation
-from .analyses.aggregation_theory import aggregation_variances
-from .analyses.automatic import AutoFit, auto
-from .analyses.automatic_batch import AutoBatch, auto_many
-from .analyses.backtest import backtest
-from .analyses.batch import Batch
-from .analyses.compare import compare
-from .analyses.derivation import choose_derived
-from .analyses.distributed import DaskBatch
-from .analyses.heteroscedasticity import (
-    heteroscedasticity_scan,
-    heteroscedasticity_test,
-    plot_heteroscedasticity,
-)
-from .analyses.identifiability import identifiability
-from .analyses.par import PAR
-from .analyses.selection import select_periodic
-from .analyses.stationary import StationaryForm
-from .analyses.sutse import SUTSE
+from .aggregation.comparison import compare_aggregation
+from .aggregation.derived_series import choose_derived
+from .aggregation.identifiability import identifiability
+from .aggregation.theory import aggregation_variances
+from .automatic.many import AutoBatch, auto_many
+from .automatic.single import AutoFit, auto
+from .batch.batch import Batch
+from .batch.distributed import DaskBatch
 from .components.arma import ARMA
 from .components.cycle import Cycle
 from .components.irregular import Irregular
@@ -28,12 +17,23 @@ from .components.regression import Intervention, Regression
 from .components.seasonal import Seasonal
 from .components.trend import Level, Slope
 from .components.variance import Periodic
-from .estimation.custom import estimate
+from .estimation.user_models import estimate
+from .evaluation.backtest import backtest
+from .evaluation.compare import compare
 from .kernels import FilterError
 from .model import Model
+from .multivariate.sutse import SUTSE
+from .periodic.heteroscedasticity import (
+    heteroscedasticity_scan,
+    heteroscedasticity_test,
+    plot_heteroscedasticity,
+)
+from .periodic.par import PAR
+from .periodic.selection import select_periodic
+from .periodic.stationary import StationaryForm
 from .results.fit import Fit
-from .results.storage import load
 from .statespace.model import StateSpace
+from .storage.files import load
 
 __all__ = [
     "ARMA",

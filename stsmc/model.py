@@ -16,20 +16,21 @@ import pandas as pd
 from ._types import Array
 from .data.calendar import Calendar
 from .data.reading import read_series
+from .storage.files import storable
 
 if TYPE_CHECKING:
     from .components.base import Component
     from .components.structure import Structure
     from .data.sample import Sample
     from .results.fit import Fit
-    from .results.run import Run
+    from .results.kalman import Run
 
 
 @cache
 def _fitting() -> Any:
-    from .results import fitting
+    from .fitting import single
 
-    return fitting
+    return single
 
 
 class Estimable:
@@ -227,11 +228,9 @@ class Model(Estimable):
         Batch
             A `DaskBatch` for a Dask frame.
         """
-        from .analyses import batch_fitting
+        from .batch.fit_many import fit_many
 
-        return batch_fitting.fit_many(
-            self, data, threads, exog, log, method, columns, progress, start
-        )
+        return fit_many(self, data, threads, exog, log, method, columns, progress, start)
 
     @cached_property
     def _named(self) -> dict[str, Component]:
@@ -265,6 +264,7 @@ class Model(Estimable):
         return self._structures[seasons]
 
 
+@storable
 @dataclasses.dataclass(frozen=True, repr=False)
 class Sum(Model):
     """Several components added together."""

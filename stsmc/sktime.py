@@ -10,7 +10,7 @@ try:
 except ImportError as error:
     raise ImportError("stsmc.sktime needs sktime: install stsmc with the [sktime] extra") from error
 
-from .analyses.automatic import auto
+from .automatic.single import auto
 from .components.irregular import Irregular
 from .components.trend import Level
 from .model import Model

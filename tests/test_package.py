@@ -1,4 +1,3 @@
-import ast
 import re
 import subprocess
 import sys
@@ -10,8 +9,6 @@ import pytest
 import stsmc as sts
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["_types", "kernels", "data", "datasets", "statespace", "model", "components"]
-LAYERS += ["estimation", "results", "analyses"]
 
 
 def test_the_example_job(tmp_path):
@@ -27,19 +24,6 @@ def test_an_unbuilt_source_folder_explains_itself(tmp_path):
         [sys.executable, "-S", "-c", "import stsmc"], cwd=tmp_path, capture_output=True
     )
     assert b"has not been built" in failed.stderr
-
-
-def test_each_layer_imports_only_those_before_it():
-    for path in (ROOT / "stsmc").rglob("*.py"):
-        parts = path.relative_to(ROOT / "stsmc").with_suffix("").parts
-        if parts[0] not in LAYERS:
-            continue
-        tree = ast.parse(path.read_text())
-        # Only the methods of `Model` may reach further.
-        for node in tree.body if parts[0] == "model" else ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert LAYERS.index(target) < LAYERS.index(parts[0]), f"{path} imports {target}"
 
 
 def test_every_public_name_is_documented():

@@ -14,6 +14,6 @@ extension = Extension(
     library_dirs=[stsmc.get_library_dir()],
     libraries=["stsmc", "m"],
 )
-# An editable install is not on the path that Cython searches for kernels.pxd.
+# An editable install is not on the path that Cython searches for .pxd files.
 packages = str(Path(stsmc.__file__).parents[1])
 setup(ext_modules=cythonize([extension], include_path=[packages]), packages=[])

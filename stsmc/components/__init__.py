@@ -1,4 +1,8 @@
-"""The components of structural models, and what is needed to write another."""
+"""The components of structural models, and their assembly into one system.
+
+The names below are public, for writing another component. Other folders also use the component
+classes, `assembler_of`, and the `Structure` and `ParameterSpace` that it gives.
+"""
 
 from ..kernels import Term
 from .base import Block, Component, Orders, Setting

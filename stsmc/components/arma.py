@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Array, whole_number
 from ..kernels import Term
+from ..storage.files import storable
 from .base import Block, Chart, Component, Orders, Setting
 from .parameters import Parameter, Spec, read_spec
 from .variance import (
@@ -23,6 +24,7 @@ from .variance import (
 _MOST_LAGS = 30
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class ARMA(Component):
     """``x[t] = ar1 x[t-1] + ... + shock[t] + ma1 shock[t-1] + ...``, stationary around zero.

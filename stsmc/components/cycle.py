@@ -10,6 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..kernels import Term
+from ..storage.files import storable
 from .base import Block, Chart, Component, Orders, Setting
 from .parameters import Parameter, Spec, read_spec
 from .variance import (
@@ -22,6 +23,7 @@ from .variance import (
 )
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Cycle(Component):
     """A wave of changing amplitude and phase: a pair of states that turn and are damped.

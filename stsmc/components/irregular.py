@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from .._types import Array
 from ..data.calendar import Calendar
 from ..kernels import Term
+from ..storage.files import storable
 from .base import Block, Component, Orders, Setting
 from .parameters import Parameter
 from .variance import Variance, read_variance, variance_parameters, variance_terms
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Irregular(Component):
     """White noise on the observations.

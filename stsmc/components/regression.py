@@ -10,6 +10,7 @@ from .._types import Array, one_of
 from ..data.calendar import Calendar
 from ..data.dates import parse_labels
 from ..kernels import Term
+from ..storage.files import storable
 from .base import Block, Component, Orders, Setting
 from .parameters import Parameter
 from .variance import Variance, read_variance, variance_parameters, variance_terms
@@ -21,6 +22,7 @@ def _coefficients(names: Sequence[Hashable], noise: Sequence[Term] = ()) -> Bloc
     return Block(len(names), terms, diffuse=np.eye(len(names)), coefficients=names)
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Regression(Component):
     """The effect of regressors, read from ``exog``. See ``Fit.coefficients``.
@@ -91,6 +93,7 @@ class Regression(Component):
         return _coefficients(self.columns, noise)
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Intervention(Component):
     """A one-off effect of unknown size. See ``Fit.coefficients``.

@@ -13,6 +13,7 @@ from scipy.special import cosdg, sindg
 from .._types import Array, one_of, whole_number
 from ..kernels import MAX_DIMENSION, Term
 from ..statespace.terms import as_term
+from ..storage.files import storable
 from .base import Block, Component, Orders, Setting
 from .harrison_stevens import periodic_noise
 from .parameters import Parameter
@@ -21,6 +22,7 @@ from .variance import Periodic, Variance, read_variance, variance_parameters, va
 _LARGEST_TABLE = 1 << 20
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Seasonal(Component):
     """A pattern that repeats, and may change slowly.

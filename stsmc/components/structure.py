@@ -15,8 +15,8 @@ from ..data.reading import read_exog, refuse_where
 from ..kernels import System, Term
 from ..statespace.terms import as_matrix
 from .base import Block, Chart, Component, Setting
+from .parameter_space import Part, Space, complex_step, generic_point
 from .parameters import Parameter
-from .space import Part, Space, complex_step, generic_point
 
 
 def name_components(components: Sequence[Component]) -> dict[str, Component]:

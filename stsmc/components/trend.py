@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..kernels import Term
+from ..storage.files import storable
 from .base import Block, Component, Orders, Setting
 from .parameters import Parameter, Spec, read_spec
 from .variance import (
@@ -20,6 +21,7 @@ from .variance import (
 )
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Level(Component):
     """A random walk: ``level[t+1] = level[t] + slope[t] + shock[t]``.
@@ -57,6 +59,7 @@ class Level(Component):
         return Block(1, terms, diffuse=np.eye(1), prompt=1)
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Slope(Component):
     """The growth of the level: ``slope[t+1] = damping * slope[t] + shock[t]``.

@@ -8,10 +8,12 @@ import numpy as np
 
 from .._types import Array, whole_number
 from ..kernels import Term
+from ..storage.files import storable
 from .base import Setting
 from .parameters import Parameter, Spec, read_spec
 
 
+@storable
 @dataclass(frozen=True)
 class Periodic:
     """A variance that depends on the season, to give as any component's ``variance``.

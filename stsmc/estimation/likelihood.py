@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import kernels
 from .._types import Array
-from ..components.space import Space
+from ..components.parameter_space import Space
 from ..components.structure import Structure
 from .newton import outer
 from .optimiser import Optimum, Points, maximise

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._types import Array
-from ..components.space import Space
+from ..components.parameter_space import Space
 from .likelihood import Likelihood
 
 _STARTS = 8  # fills the lanes of the widest instruction set

@@ -8,7 +8,7 @@ from .._types import Array
 from ..components.structure import Placed, Structure
 from ..kernels import Term
 from ..statespace.noise import noise_regression
-from .run import Run
+from .kalman import Run
 
 # For each series, named columns with a row a step.
 Columns = list[dict[Hashable, Array]]

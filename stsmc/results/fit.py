@@ -11,14 +11,14 @@ from .._types import Array, one_of, whole_number
 from ..data.reading import refuse_unordered
 from ..data.sample import Sample, observed_rows
 from ..model import Estimable
+from ..storage.files import storable
 from . import decomposition, plots
 from .decomposition import Columns
 from .forecasting import forecast_columns, joint_cov, quantile_of, running_totals
+from .kalman import Run, Totals
 from .periodic import difference_variance
 from .predictor import Predictor
 from .report import Report
-from .run import Run, Totals
-from .storage import storable
 from .summary import summarise
 from .uncertainty import estimation_variance, parameter_cov
 

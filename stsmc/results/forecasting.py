@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .._types import Array
 from ..statespace.moments import observation_cov
-from .run import Run
+from .kalman import Run
 
 
 def quantile_of(level: float) -> float:

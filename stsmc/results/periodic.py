@@ -10,7 +10,7 @@ from ..components.structure import Placed, Structure
 from ..components.variance import Periodic
 from ..data.calendar import Calendar
 from ..estimation.confounding import complete_sample, confounded
-from .run import Run
+from .kalman import Run
 
 LEAST_YEARS = 3
 

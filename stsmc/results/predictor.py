@@ -7,11 +7,11 @@ import pandas as pd
 
 from .._types import Array
 from ..data.sample import Sample
+from ..storage.files import Storable
 from . import plots
 from .diagnostics import Diagnostics
 from .forecasting import log_densities, standardise
 from .report import Reported
-from .storage import Storable
 
 
 class Predictor(Reported, Storable):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._types import Array
-from ..components.space import complex_step
+from ..components.parameter_space import complex_step
 from ..estimation.covariance import observed_cov
 from ..estimation.likelihood import pull_back
-from .run import Run
+from .kalman import Run
 
 
 def parameter_cov(run: Run) -> Array:

@@ -1,1 +1,5 @@
-"""Linear Gaussian state space models with the user's own matrices."""
+"""Any linear Gaussian model, with NumPy arrays in and out.
+
+Other folders use `StateSpace`, and the algebra in `accuracy`, `moments`, `noise`, `steady` and
+`terms`.
+"""

@@ -1,0 +1,4 @@
+"""Forecasting a total and its parts.
+
+It offers only its public names.
+"""

@@ -1,1 +1,0 @@
-"""Work that takes many fits: batches, comparisons, periodic models and aggregation."""

@@ -1,0 +1,200 @@
+"""One model on the series of one panel, all in the same calls of the kernel."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import kernels
+from .._types import Array
+from ..data.calendar import PLAIN
+from ..data.panel import Panel, ranges
+from ..estimation.estimate import estimate, layout_for
+from ..estimation.likelihood import Rows
+from ..fitting.single import least_observations, unknown_terms
+from ..model import Model
+from ..results.kalman import Run
+from ..results.periodic import LEAST_YEARS
+
+OK, DEGENERATE, NOT_CONVERGED = "ok", "degenerate", "not converged"
+
+
+class Outcome(NamedTuple):
+    """For each series; the numbers are NaN or zero where it has no fit."""
+
+    values: Array
+    loglik: Array
+    nobs: Array
+    n_diffuse: Array
+    status: Array
+
+
+def joined(outcomes: list[Outcome]) -> dict[str, Array]:
+    """Return the fields of several pieces' outcomes, end to end."""
+    return {name: np.concatenate(parts) for name, parts in zip(Outcome._fields, zip(*outcomes))}
+
+
+class PanelFit:
+    """Prepares a panel for the kernel, and notes which of its series cannot be used."""
+
+    def __init__(self, model: Model, panel: Panel, log: bool, method: str) -> None:
+        self.model, self.panel, self.method = model, panel, method
+        self.structure = model._structure(PLAIN)
+        self.status = _all_ok(len(panel.keys))
+        self.status[list(panel.errors)] = list(panel.errors.values())
+        seen = ~np.isnan(panel.y)
+        self.nobs = panel.count(seen)
+        self._refuse(self.nobs == 0, "no observations")
+        self._refuse(panel.count(np.isinf(panel.y)) > 0, "an infinite value")
+        if log:
+            self._refuse(
+                panel.count(panel.y <= 0) > 0, "a value that is not positive, with log=True"
+            )
+        for name, values in panel.exog.items():
+            bad = np.isinf(values) | (np.isnan(values) & seen)
+            self._refuse(panel.count(bad) > 0, f"a missing or infinite value in {name!r}")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.y = np.log(panel.y) if log else panel.y
+        observed = np.append(np.flatnonzero(seen), len(seen))
+        self.leading = observed[np.searchsorted(observed, panel.start)] - panel.start
+        self.x = np.zeros((len(self.y), self.structure.columns))
+        for _, series, _ in panel.by_calendar() if self.x.size else ():
+            self._design(series)
+        self.seasons = self._seasons()
+
+    def _refuse(self, series: Array, reason: str) -> None:
+        self.status[series] = np.where(self.status[series] == OK, reason, self.status[series])
+
+    def _design(self, series: Array) -> None:
+        """Fill in `x` for series on one calendar; halving finds any that are refused."""
+        panel, length = self.panel, self.panel.length[series]
+        rows, steps = ranges(panel.start[series], length), ranges(panel.first[series], length)
+        exog = {name: values[rows] for name, values in panel.exog.items()}
+        calendar = panel.calendars[panel.calendar_of[series[0]]]
+        try:
+            self.x[rows] = self.structure.design(exog, calendar, steps)
+        except ValueError as error:
+            if len(series) == 1:
+                self._refuse(series, str(error))
+            else:
+                for half in np.array_split(series, 2):
+                    self._design(half)
+
+    def _seasons(self) -> Array:
+        """Return the season of each series' first row, for each periodic variance."""
+        panel, periods = self.panel, self.model._periods
+        seasons = np.zeros((len(panel.keys), len(periods)), dtype=int)
+        if periods:
+            cases = np.column_stack([panel.calendar_of, panel.first])
+            _, examples, case_of = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+            for case, i in enumerate(examples):
+                try:
+                    seasons[case_of.ravel() == case] = [
+                        panel.calendar(i).season(s) for s in periods
+                    ]
+                except ValueError as error:
+                    self._refuse(case_of.ravel() == case, str(error))
+        return seasons
+
+    def runs(self, values: Array, usable: Array, trim: bool) -> Iterator[tuple[Array, Array, Run]]:
+        """Yield (series, their rows, a run) for each group that starts in the same seasons."""
+        panel, series = self.panel, np.flatnonzero(usable & (self.status == OK))
+        # Series of like length share the lanes with least waste.
+        series = series[np.argsort((panel.length - self.leading)[series], kind="stable")]
+        skip, start, periods = self.leading * trim, panel.start, self.model._periods
+        phases = (self.seasons[series] + skip[series, None]) % np.array(periods, dtype=int)
+        group_of = np.ravel_multi_index(tuple(phases.T), periods) if periods else 0 * series
+        for number in np.unique(group_of):
+            group = series[group_of == number]
+            structure = self.model._structure(panel.calendar(group[0]), first=skip[group[0]])
+            length = panel.length[group] - skip[group]
+            rows = ranges(start[group] + skip[group], length)
+            centre = self.y[(start + self.leading)[group], None] * structure.centred
+            data = self.y[rows, None], self.x[rows], centre
+            yield group, rows, Run(structure, *data, values[group], self.method, length=length)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def typical_variance(self) -> Array:
+        """Return each series' mean square change."""
+        start, length = self.panel.start, self.panel.length
+        return Rows(self.y[:, None], self.x, start, length, start[:, None]).typical_variance[:, 0]
+
+    def by_row(
+        self, values: Array, usable: Array, count: int, compute: Callable[[Run], Any], trim: bool
+    ) -> Array:
+        """Return `count` arrays over the panel's rows, from what `compute` gives for each run."""
+        result = np.full((count, len(self.y)), np.nan)
+        for _, rows, run in self.runs(values, usable, trim):
+            result[:, rows] = compute(run)
+        return result
+
+    def moments(self, values: Array, usable: Array) -> tuple[Array, Array]:
+        """Return the predictive mean and variance of each row."""
+        mean, variance = self.by_row(
+            values, usable, 2, lambda run: np.hstack(run.predictions()).T, True
+        )
+        return mean, variance
+
+    def fit(self, starts: Array | None = None, retry: bool = False) -> Outcome:
+        """Estimate every series that can be, from its `starts` or else from the default ones.
+
+        With `retry`, the default ones also serve a series whose own are NaN or have no likelihood.
+        """
+        least = least_observations(self.structure, estimating=True)
+        self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
+        for period in self.model._periods:
+            self._refuse(
+                self.nobs < LEAST_YEARS * period, f"too few years: the model needs {LEAST_YEARS}"
+            )
+        values = np.full((len(self.nobs), len(self.structure.space.free)), np.nan)
+        converged, fitted = np.zeros((2, len(values)), dtype=bool)
+        for given in [starts, None] if retry else [starts]:
+            wanted = ~(fitted if given is None else np.isnan(given.sum(axis=(1, 2))))
+            for group, _, run in self.runs(values, wanted, trim=True):
+                own = None if given is None else given[group]
+                found = estimate(run.structure, run.rows(), self.method, own, defaults=own is None)
+                values[group], converged[group] = found.values, found.converged
+                fitted[group] = found.loglik > -np.inf
+        self._refuse(~fitted, "no finite likelihood")
+        return self.evaluate(values, converged)
+
+    def evaluate(self, values: Array, converged: Array) -> Outcome:
+        """Return the outcome at given parameters."""
+        loglik, resolved = np.full(len(values), np.nan), np.zeros(len(values), dtype=int)
+        notes = _all_ok(len(values))
+        notes[~converged] = NOT_CONVERGED
+        for group, _, run in self.runs(values, ~np.isnan(values.sum(axis=1)), trim=True):
+            summary = run("loglik", layout=layout_for(run.structure))["summary"]
+            loglik[group] = np.where(summary["exact"] > 0, np.inf, summary["loglik"])
+            resolved[group], notes[group[summary["exact"] > 0]] = (summary["resolved"], DEGENERATE)
+            for j in np.flatnonzero(summary["status"]).tolist():
+                failure = kernels.FilterError(summary["status"][j], summary["time"][j], self.method)
+                self._refuse(group[j : j + 1], str(failure))
+            lacking = (summary["resolved"] < run.structure.diffuse.shape[1]) & (
+                summary["status"] == 0
+            )
+            for j in np.flatnonzero(lacking).tolist():
+                alone = _alone(run, j)
+                coefficients, others = unknown_terms(alone)
+                loglik[group[j]] = alone.totals(alone("loglik")).loglik
+                notes[group[j]] = f"not identified: {', '.join(coefficients or others)}"
+                if coefficients:
+                    self._refuse(group[j : j + 1], notes[group[j]])
+        failed = self.status != OK
+        loglik[failed], values = np.nan, np.where(failed[:, None], np.nan, values)
+        return Outcome(
+            values, loglik, self.nobs, resolved * ~failed, np.where(failed, self.status, notes)
+        )
+
+
+def _all_ok(count: int) -> Array:
+    # np.full would make a string for each series.
+    return np.array([OK], dtype=object).repeat(count)
+
+
+def _alone(run: Run, j: int) -> Run:
+    rows = run.rows()
+    at = slice(rows.start[j], rows.start[j] + rows.length[j])
+    data: Any = {"y": run.y[at], "x": run.x[at], "centre": run.centre[j : j + 1]}
+    return replace(run, **data, values=run.values[j], length=None)

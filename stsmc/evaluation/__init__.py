@@ -1,0 +1,4 @@
+"""Judging fitted models by their predictions.
+
+Other folders use `compare` and `backtest`.
+"""

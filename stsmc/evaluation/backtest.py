@@ -1,0 +1,114 @@
+"""Rolling-origin evaluation of forecasts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import whole_number
+from ..batch.threads import progress_bar
+from ..data.reading import read_exog, read_series, refuse_unordered
+from ..results.report import Report, Reported
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest(Reported):
+    """The result of `backtest`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By horizon: ``rmse``, ``mase``, the intervals' ``coverage``, and the ``count`` of
+        forecasts.
+    forecasts : DataFrame
+        By origin and horizon: the ``date``, the ``actual`` value, the forecast's columns, and
+        the ``scale`` that MASE divides by.
+    """
+
+    table: pd.DataFrame
+    forecasts: pd.DataFrame
+
+    def summary(self) -> Report:
+        """Return the table, with a title."""
+        origins = self.forecasts.index.get_level_values("origin").nunique()
+        return Report(f"Backtest from {origins} origins", self.table)
+
+
+def backtest(
+    model: Any,
+    y: Any,
+    h: int = 1,
+    *,
+    initial: int | None = None,
+    step: int = 1,
+    refit: bool = False,
+    level: float = 0.95,
+    period: int | None = None,
+    exog: Any = None,
+    log: bool = False,
+) -> Backtest:
+    """Forecast from a series of origins, each time with only the data up to it.
+
+    Parameters
+    ----------
+    model : Model or PAR
+    y : array_like or Series
+    h : int
+        The longest horizon. Late origins forecast only as far as the data go.
+    initial : int, optional
+        The steps before the first forecast; two thirds of the series by default.
+    step : int
+        The steps between origins.
+    refit : bool
+        Estimate again at every origin. Otherwise the first estimates are kept.
+    level : float
+        Of the intervals.
+    period : int, optional
+        MASE divides by the mean absolute change over this many steps, up to the origin. By
+        default it is the model's shortest seasonal period, or else that of the dates.
+    exog, log
+        As for `Model.fit`. The regressors' true future values are used.
+
+    Returns
+    -------
+    Backtest
+    """
+    values, calendar, names = read_series(y)
+    n, h, step = len(values), whole_number(h, "h"), whole_number(step, "step")
+    initial = whole_number(2 * n // 3 if initial is None else initial, "initial")
+    if initial >= n:
+        raise ValueError(f"initial is {initial}, which leaves none of the {n} steps to forecast")
+    series = pd.Series(values[:, 0], calendar.labels(n), name=names[0])
+    columns = [c for component in getattr(model, "components", ()) for c in component.exog_columns]
+    refuse_unordered(y, exog)
+    regressors = pd.DataFrame(read_exog(exog, columns, calendar, n), series.index)
+
+    def given(first: int, last: int) -> dict[str, Any]:
+        return {"exog": regressors.iloc[first:last]} if columns else {}
+
+    fit, tables = None, {}
+    with progress_bar(len(range(initial, n, step)), " origins", None) as bar:
+        for origin in range(initial, n, step):
+            if fit is None or refit:
+                fit = model.fit(series.iloc[:origin], log=log, **given(0, origin))
+            else:
+                fit = fit.update(
+                    series.iloc[origin - step : origin], **given(origin - step, origin)
+                )
+            actual = series.iloc[origin : origin + h]
+            table = fit.forecast(len(actual), level, **given(origin, origin + h))
+            lag = fit._period if period is None else whole_number(period, "period")
+            table.insert(0, "actual", actual.to_numpy())
+            table["scale"] = series.iloc[:origin].diff(lag).abs().mean()
+            table = table.rename_axis("date").reset_index()
+            tables[series.index[origin - 1]] = table.set_axis(range(1, len(table) + 1))
+            bar.update()
+    forecasts = pd.concat(tables, names=["origin", "horizon"])
+    scored = forecasts.dropna(subset=["actual", "mean"])
+    error = scored["actual"] - scored["mean"]
+    covered = scored["actual"].between(scored["lower"], scored["upper"])
+    parts = {"rmse": error**2, "mase": error.abs() / scored["scale"], "coverage": covered}
+    grouped = pd.DataFrame(parts).groupby("horizon")
+    table = grouped.mean().assign(rmse=lambda t: np.sqrt(t["rmse"]), count=grouped.size())
+    return Backtest(table, forecasts)

@@ -1,0 +1,24 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False
+"""The extension module. Each included file has one job."""
+
+import os
+import threading
+from collections import namedtuple
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+from stsmc.kernels cimport *
+
+include "errors.pxi"
+include "settings.pxi"
+include "interrupts.pxi"
+include "system.pxi"
+include "filtering.pxi"
+include "algebra.pxi"

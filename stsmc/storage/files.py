@@ -1,0 +1,198 @@
+"""Saving results in a versioned format that runs no code when it is loaded.
+
+A file is a ZIP archive of ``contents.json`` and NumPy ``.npy`` arrays; docs/storage.md has the
+details. Only the classes registered here can be rebuilt from it.
+"""
+
+import dataclasses
+import datetime
+import json
+import os
+import secrets
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.offsets import BaseOffset
+
+from .._types import Array
+from ..data.calendar import Calendar
+from ..data.panel import Panel
+from ..data.sample import Sample
+
+FORMAT = 1
+_CONTENTS = "contents.json"
+_Class = TypeVar("_Class", bound=type)
+
+# By name: the class, and the arguments from which it is rebuilt.
+_CLASSES: dict[str, tuple[type, Callable[[Any], Mapping[str, Any]]]] = {}
+
+
+def storable(cls: _Class) -> _Class:
+    """Register a dataclass, or a class whose ``_arguments()`` rebuild it."""
+
+    def fields(value: Any) -> dict[str, Any]:
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+    _CLASSES[cls.__name__] = cls, getattr(cls, "_arguments", fields)
+    return cls
+
+
+storable(Calendar)
+storable(Panel)
+storable(Sample)
+
+
+class Storable:
+    """A result that can be saved and pickled, as the arguments that rebuild it."""
+
+    def _arguments(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _with(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed, and nothing that was computed on demand."""
+        return type(self)(**self._arguments() | changes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file that `stsmc.load` reads. It appears whole, or not at all."""
+        arrays: list[Array] = []
+        contents = {"stsmc": FORMAT, "result": _encode(self, arrays)}
+        target = Path(os.path.realpath(path))
+        if not target.parent.is_dir():
+            raise FileNotFoundError(f"the folder {target.parent} does not exist")
+        draft = target.with_name(f".stsmc-{secrets.token_hex(8)}.tmp")
+        try:
+            with open(draft, "xb") as file:
+                with zipfile.ZipFile(file, "w") as archive:
+                    archive.writestr(_CONTENTS, json.dumps(contents, allow_nan=False))
+                    for number, array in enumerate(arrays):
+                        with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                            np.lib.format.write_array(member, array, allow_pickle=False)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._arguments())
+
+
+def _rebuild(cls: type, arguments: dict[str, Any]) -> Any:
+    return cls(**arguments)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a result that was written by its ``save`` method. No code in the file is run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not one of stsmc's, or has a newer format.
+    """
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                contents = json.loads(archive.read(_CONTENTS))
+                if contents["stsmc"] <= FORMAT:
+                    return _decode(contents["result"], archive)
+        except Exception as error:
+            raise ValueError(f"{path} is damaged, or was not saved by stsmc: {error}") from error
+    raise ValueError(
+        f"{path} has the newer format {contents['stsmc']}, and this version of stsmc reads "
+        f"formats up to {FORMAT}; upgrade stsmc"
+    )
+
+
+def _encode(value: Any, arrays: list[Array]) -> Any:
+    """Return JSON's own values as they are, and any other as {kind: description}."""
+    if isinstance(value, np.generic):
+        value = pd.Timestamp(value) if isinstance(value, np.datetime64) else value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": repr(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"array": len(arrays) - 1}
+    kind, description = _describe(value)
+    return {kind: _encode(description, arrays)}
+
+
+def _describe(value: Any) -> tuple[str, Any]:
+    if isinstance(value, tuple):
+        return "tuple", list(value)
+    if isinstance(value, Mapping):
+        return "dict", [list(item) for item in value.items()]
+    if isinstance(value, pd.Period):
+        return "period", [value.ordinal, value.freqstr]
+    if isinstance(value, datetime.datetime):
+        stamp = pd.Timestamp(value)
+        zone = stamp.tz and (getattr(stamp.tz, "key", None) or getattr(stamp.tz, "zone", None))
+        return "timestamp", [stamp.isoformat(), zone or _dateutil_zone(stamp.tz), stamp.unit]
+    if isinstance(value, datetime.date | datetime.time):
+        return type(value).__name__, value.isoformat()
+    if isinstance(value, datetime.timedelta):
+        return "timedelta", pd.Timedelta(value).value
+    if isinstance(value, BaseOffset):
+        options = {key: item for key, item in value.kwds.items() if key != "calendar"}
+        return "offset", [type(value).__name__, value.n, options]
+    if isinstance(value, pd.Index):
+        plain = isinstance(value.dtype, np.dtype) and value.dtype.kind in "iuf"
+        return "index", [value.to_numpy() if plain else value.tolist(), value.name]
+    cls, arguments = _CLASSES.get(type(value).__name__, (None, None))
+    if cls is not type(value) or arguments is None:
+        raise TypeError(f"a {type(value).__name__} cannot be saved in this format; use pickle")
+    return "object", [cls.__name__, dict(arguments(value))]
+
+
+def _dateutil_zone(zone: Any) -> str | None:
+    path = getattr(zone, "_filename", None)
+    return path and "dateutil/" + path.rpartition("zoneinfo/")[2]
+
+
+def _timestamp(text: str, zone: str | None, unit: str) -> pd.Timestamp:
+    stamp = pd.Timestamp(text).as_unit(unit)
+    return stamp.tz_convert(zone) if zone else stamp
+
+
+def _offset(name: str, count: int, options: dict[str, Any]) -> BaseOffset:
+    cls = getattr(pd.offsets, name)
+    if not (isinstance(cls, type) and issubclass(cls, BaseOffset)):
+        raise TypeError(f"{name} is not an offset")
+    return cls(count, **options)
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "float": float,
+    "tuple": tuple,
+    "dict": dict,
+    "period": lambda parts: pd.Period(ordinal=parts[0], freq=parts[1]),
+    "timestamp": lambda parts: _timestamp(*parts),
+    "date": datetime.date.fromisoformat,
+    "time": datetime.time.fromisoformat,
+    "timedelta": lambda nanoseconds: pd.Timedelta(nanoseconds).to_pytimedelta(),
+    "offset": lambda parts: _offset(*parts),
+    "index": lambda parts: pd.Index(parts[0], name=parts[1], tupleize_cols=False),
+    "object": lambda parts: _CLASSES[parts[0]][0](**parts[1]),
+}
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, archive) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, description),) = value.items()
+    if kind != "array":
+        return _READERS[kind](_decode(description, archive))
+    with archive.open(f"{description}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        if member.read(1):  # reaching the end is what verifies the checksum
+            raise ValueError("an array is longer than its header says")
+    return array
