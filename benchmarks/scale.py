@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import stsmc as sts
+from stsmc.results.predictor import inference_of
 
 from .harness import BSM_PARAMS, bsm, duration, header, row, timed
 
@@ -50,7 +51,7 @@ def many(count, frame=False):
 def long(name, model, n, variances):
     y = model.simulate(n, dict(zip(model.parameter_names, variances)), seed=0)
     seconds, fit, memory = measured(lambda: model.fit(y))
-    detail = f"{fit._run.structure.states} states, converged: {fit.converged}"
+    detail = f"{inference_of(fit).run.structure.states} states, converged: {fit.converged}"
     return [(name, seconds, memory, detail)]
 
 

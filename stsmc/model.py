@@ -7,30 +7,30 @@ therefore the one that reaches against the layers, and it does so only inside fu
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
-from functools import cache, cached_property
+from collections.abc import Hashable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ._types import Array
-from .data.calendar import Calendar
-from .data.reading import read_series
+from .data.types import ManySeries, Params, Seed, Starts, TableLike
 from .storage.files import storable
 
 if TYPE_CHECKING:
+    from .components.assembly import Assembler
     from .components.base import Component
-    from .components.structure import Structure
-    from .data.sample import Sample
+    from .fitting.fitter import Fitter
     from .results.fit import Fit
-    from .results.kalman import Run
 
 
-@cache
-def _fitting() -> Any:
-    from .fitting import single
+def assembler_of(model: Estimable) -> Assembler:
+    """Return what builds a model's structures."""
+    return model._assembler
 
-    return single
+
+def fitter_of(model: Estimable) -> Fitter:
+    """Return what fits a model."""
+    return model._fitter
 
 
 class Estimable:
@@ -38,12 +38,12 @@ class Estimable:
 
     def fit(
         self,
-        y: Any,
-        exog: Any = None,
+        y: TableLike,
+        exog: TableLike | None = None,
         log: bool = False,
         method: str = "standard",
         *,
-        start: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
+        start: Starts | None = None,
     ) -> Fit:
         """Estimate the parameters by exact maximum likelihood, from several starts.
 
@@ -70,42 +70,37 @@ class Estimable:
             If the search did not converge, the model fits exactly, or the data leave part of
             it unknown.
         """
-        fitting = _fitting()
-        return fitting.fit(self, fitting.read_sample(self, y, exog, log), method, start)
+        return self._fitter.fit(self._fitter.read(y, exog, log), method, start)
 
     def at(
         self,
-        y: Any,
-        params: Mapping[str, float],
-        exog: Any = None,
+        y: TableLike,
+        params: Params,
+        exog: TableLike | None = None,
         log: bool = False,
         method: str = "standard",
     ) -> Fit:
         """Return the `Fit` at given parameters, a mapping by name. See `fit` for the rest."""
-        fitting = _fitting()
-        return fitting.at(self, fitting.read_sample(self, y, exog, log), params, method)
+        return self._fitter.at(self._fitter.read(y, exog, log), params, method)
 
     def loglik(
-        self, y: Any, params: Mapping[str, float], exog: Any = None, method: str = "standard"
+        self, y: TableLike, params: Params, exog: TableLike | None = None, method: str = "standard"
     ) -> float:
         """Return the exact diffuse log-likelihood at given parameters.
 
         It is minus infinity if the data are impossible, and plus infinity if a model with no
         noise fits them exactly.
         """
-        return _fitting().evaluate(self, y, params, exog, method)[1]
+        return self._fitter.evaluate(y, params, exog, method)[1]
 
     def score(
-        self, y: Any, params: Mapping[str, float], exog: Any = None, method: str = "standard"
+        self, y: TableLike, params: Params, exog: TableLike | None = None, method: str = "standard"
     ) -> pd.Series:
         """Return the exact gradient of `loglik` in the parameters that are not fixed."""
-        run = _fitting().evaluate(self, y, params, exog, method)[0]
-        space = run.structure.space
-        score = run.scores(run.values[None], space)[0]
-        return pd.Series(score, [p.name for p in space.free], name="score")
+        return self._fitter.score(y, params, exog, method)
 
     def simulate(
-        self, n: Any, params: Mapping[str, float], seed: Any = None, exog: Any = None
+        self, n: int | pd.Index, params: Params, seed: Seed = None, exog: TableLike | None = None
     ) -> Any:
         """Draw a series of `n` steps. Diffuse states, coefficients included, start at zero.
 
@@ -122,35 +117,17 @@ class Estimable:
         Series
             A frame for a model of several series.
         """
-        return _fitting().simulate(self, n, params, seed, exog)
-
-    def _read(self, y: Any) -> tuple[Array, Calendar, list[Hashable]]:
-        """Return the values, calendar and names of a user's data."""
-        raise NotImplementedError
-
-    def _structure(
-        self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0
-    ) -> Structure:
-        """Return the structure for data that start at step `first` of a calendar."""
-        raise NotImplementedError
-
-    def _starts(self, sample: Sample, method: str) -> Array | None:
-        """Return starts that replace the default ones, in shape (1, starts, parameters)."""
-        return None
-
-    def _polish(self, run: Run) -> Array:
-        """Return the estimates to report, given the run at the optimum."""
-        return run.values
-
-    @property
-    def _fit_class(self) -> type[Fit]:
-        from .results.fit import Fit
-
-        return Fit
+        return self._fitter.simulate(n, params, seed, exog)
 
     @cached_property
-    def _structures(self) -> dict[Any, Any]:
-        return {}
+    def _assembler(self) -> Assembler:
+        raise NotImplementedError
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        from .fitting.fitter import Fitter
+
+        return Fitter(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -188,19 +165,19 @@ class Model(Estimable):
     @property
     def parameter_names(self) -> list[str]:
         """The names of the parameters that `fit` estimates."""
-        return [p.name for p in self._structure(Calendar()).space.free]
+        return [p.name for p in self._assembler.structure().space.free]
 
     def fit_many(
         self,
-        data: Any,
+        data: ManySeries,
         threads: int | None = None,
         *,
-        exog: Any = None,
+        exog: TableLike | None = None,
         log: bool = False,
         method: str = "standard",
         columns: tuple[Hashable, Hashable, Hashable] = ("unique_id", "ds", "y"),
         progress: bool | None = None,
-        start: Any = None,
+        start: Starts | pd.DataFrame | None = None,
     ) -> Any:
         """Fit the model to each of many series. One that fails gets a status, not an error.
 
@@ -233,35 +210,10 @@ class Model(Estimable):
         return fit_many(self, data, threads, exog, log, method, columns, progress, start)
 
     @cached_property
-    def _named(self) -> dict[str, Component]:
-        from .components.structure import name_components
+    def _assembler(self) -> Assembler:
+        from .components.assembly import Assembler
 
-        return name_components(self.components)
-
-    @cached_property
-    def _periods(self) -> list[int]:
-        """The periods of the variances that depend on the season."""
-        variances = [v for component in self.components for v in component.variances]
-        return sorted({v.period for v in variances if hasattr(v, "distinct")})
-
-    @property
-    def _seasonal_period(self) -> int | None:
-        """The shortest period of a seasonal, rounded."""
-        seasonals: list[Any] = [c for c in self.components if c.role == "seasonal"]
-        return min((round(seasonal.period) for seasonal in seasonals), default=None)
-
-    def _read(self, y: Any) -> tuple[Array, Calendar, list[Hashable]]:
-        return read_series(y)
-
-    def _structure(
-        self, calendar: Calendar, names: Sequence[Hashable] = (), first: int = 0
-    ) -> Structure:
-        seasons = tuple([(calendar.season(s) + first) % s for s in self._periods])
-        if seasons not in self._structures:
-            from .components.structure import Structure
-
-            self._structures[seasons] = Structure([self._named], dict(zip(self._periods, seasons)))
-        return self._structures[seasons]
+        return Assembler(self.components)
 
 
 @storable
@@ -272,7 +224,9 @@ class Sum(Model):
     parts: tuple[Component, ...]
 
     def __post_init__(self) -> None:
-        self._named  # noqa: B018 - refuses a bad combination as soon as it is made
+        from .components.assembly import name_components
+
+        name_components(self.parts)  # refuses a bad combination as soon as it is made
 
     @property
     def components(self) -> tuple[Component, ...]:

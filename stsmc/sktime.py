@@ -14,6 +14,7 @@ from .automatic.single import auto
 from .components.irregular import Irregular
 from .components.trend import Level
 from .model import Model
+from .results.predictor import inference_of
 
 __all__ = ["StructuralForecaster"]
 
@@ -85,7 +86,7 @@ class StructuralForecaster(BaseForecaster):
 
     def _forecast(self, fh: Any, X: pd.DataFrame | None, level: float) -> pd.DataFrame:
         index = fh.to_absolute_index(self.cutoff)
-        sample = self.fit_._sample
+        sample = inference_of(self.fit_).sample
         steps = sample.calendar.steps_of(index) - sample.steps
         if steps.min() < 0:
             raise NotImplementedError("StructuralForecaster makes no in-sample predictions")

@@ -1,6 +1,8 @@
+import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,24 @@ def test_an_unbuilt_source_folder_explains_itself(tmp_path):
         [sys.executable, "-S", "-c", "import stsmc"], cwd=tmp_path, capture_output=True
     )
     assert b"has not been built" in failed.stderr
+
+
+def test_no_folder_reaches_into_the_private_members_of_another():
+    defined, used = defaultdict(set), []
+    for path in (ROOT / "stsmc").rglob("*.py"):
+        folder = path.relative_to(ROOT / "stsmc").parts[0]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.FunctionDef):
+                defined[folder].add(node.name)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                if isinstance(node.ctx, ast.Store):
+                    defined[folder].add(node.attr)
+                elif getattr(node.value, "id", None) not in ("self", "cls", "sys"):
+                    used.append((folder, node.attr))
+    named_tuples = {"_asdict", "_fields", "_make", "_replace"}
+    assert not [
+        (folder, name) for folder, name in used if name not in defined[folder] | named_tuples
+    ]
 
 
 def test_every_public_name_is_documented():

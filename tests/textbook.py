@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 import stsmc as sts
+from stsmc.components.assembly import name_components
 
 from dense import block_diagonal, gls
 
@@ -85,7 +86,7 @@ def block(c, name, params, n, exog, season):
 def matrices(model, params, n, exog=None, season=0):
     """The arguments of `dense.gls`, and the states of each component."""
     H, blocks, states, m = np.zeros(n), [], {}, 0
-    for name, c in model._named.items():
+    for name, c in name_components(model.components).items():
         if isinstance(c, sts.Irregular):
             H = variances(params, name, c.variance, n, season, 0)
             H = H + (0 if c.known is None else np.asarray(exog[c.known]))

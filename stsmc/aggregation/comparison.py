@@ -14,10 +14,12 @@ from ..data.dates import refuse_duplicates
 from ..data.reading import read_series, read_table
 from ..data.sample import prepare
 from ..model import Model
-from ..multivariate.linked import MOST_SERIES
-from ..multivariate.sutse import SUTSE, SUTSEFit
+from ..multivariate.fit import SUTSEFit
+from ..multivariate.structure import MOST_SERIES
+from ..multivariate.sutse import SUTSE
 from ..results.fit import Fit
 from ..results.forecasting import forecast_columns
+from ..results.predictor import inference_of
 from ..results.report import Report, Reported
 from . import totals
 from .encompassing import encompassing
@@ -156,7 +158,7 @@ class Aggregation(Reported):
         one_of(method := method or self.best, "method", tuple(self.fits))
         fit = self.fits[method]
         if isinstance(fit, SUTSEFit):
-            w = self.weights[fit._sample.names].to_numpy()
+            w = self.weights[inference_of(fit).sample.names].to_numpy()
             mean = fit.forecast(h).xs("mean", axis=1, level=1).to_numpy() @ w
             variance = np.einsum(
                 "i,titj,j->t", w, fit.forecast_cov(h).to_numpy().reshape(2 * (h, len(w))), w
@@ -246,7 +248,7 @@ def compare_aggregation(
     squares, variance, added = errors[:, common] ** 2, variance[:, common], added[:, common]
     deviance, losses = np.log(2 * np.pi * variance) + squares / variance, squares + 2 * added
     columns = {
-        "aic": deviance.sum(axis=1) + [2 * fit._n_estimated for fit in fits.values()],
+        "aic": deviance.sum(axis=1) + [2 * _n_estimated(fit) for fit in fits.values()],
         "variance": variance.mean(axis=1),
         "adjusted_variance": (variance + added).mean(axis=1),
         "mse": squares.mean(axis=1),
@@ -298,12 +300,16 @@ def _fit(
     return {method: fitters[method]() for method in methods}
 
 
+def _n_estimated(fit: Fit | totals.Separate) -> int:
+    return inference_of(fit).n_estimated if isinstance(fit, Fit) else fit.n_estimated
+
+
 def _predict(fits: Mapping[str, Any], parts: pd.DataFrame, w: Array) -> Array:
     """Return the fields of `OneStep`, each with a row a method."""
     predictors: dict[str, Any] = {
         "indirect": totals.Separate.one_step,
         "multivariate": lambda fit: totals.multivariate(
-            fit, w[parts.columns.get_indexer(fit._sample.names)]
+            fit, w[parts.columns.get_indexer(inference_of(fit).sample.names)]
         ),
         "direct": totals.direct,
     }

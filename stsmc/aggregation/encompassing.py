@@ -9,7 +9,7 @@ import numpy as np
 from ..components.base import Component
 from ..components.irregular import Irregular
 from ..components.regression import Regression
-from ..components.seasonal import Seasonal
+from ..components.seasonal import Seasonal, harmonics_of
 from ..components.trend import Level, Slope
 from ..components.variance import Periodic, Variance
 from ..model import Model, Sum
@@ -54,7 +54,7 @@ def _merge(group: Sequence[Any]) -> Component:
         stochastic = [other for other in group if other.variance != 0] or group
         forms, harmonics = (
             {other.form for other in stochastic},
-            {j for other in group for j in other._harmonics},
+            {j for other in group for j in harmonics_of(other)},
         )
         changes["form"] = forms.pop() if len(forms) == 1 else "harrison-stevens"
         changes["harmonics"] = None if len(harmonics) == first.period // 2 else sorted(harmonics)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.calendar import PLAIN
 from ..estimation.confounding import complete_sample, confounded
-from ..model import Estimable
+from ..model import Estimable, assembler_of
 from ..results.report import Report, Reported
 from .encompassing import encompassing
 
@@ -72,7 +71,7 @@ def identifiability(model: Any, params: Mapping[str, float] | None = None) -> Id
         model = encompassing(model.values() if isinstance(model, Mapping) else model)
     if not isinstance(model, Estimable):
         raise TypeError(f"identifiability takes a model, not a {type(model).__name__}")
-    structure = model._structure(PLAIN)
+    structure = assembler_of(model).structure()
     orders = [(p, p.component.orders()) for p in structure.placed]
     # The generic rank is the highest anywhere; at one point, two components may look too alike.
     points = [structure.some_values(share) for share in (0.52, 0.03, 0.8)]

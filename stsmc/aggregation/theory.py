@@ -9,8 +9,8 @@ from scipy.linalg import block_diag, orth
 
 from .._types import Array
 from ..components.structure import Structure
-from ..data.calendar import PLAIN
 from ..data.numbers import to_floats
+from ..model import assembler_of
 from ..multivariate.sutse import SUTSE
 from ..statespace.steady import steady_state
 
@@ -115,7 +115,7 @@ def aggregation_variances(
     """
     if not isinstance(model, SUTSE):
         raise TypeError("aggregation_variances takes a SUTSE model of the parts")
-    structure = model._structure(PLAIN)
+    structure = assembler_of(model).structure()
     w = read_weights(weights, structure.names or ())
     Z, H, T, Q = _constant_form(
         structure, structure.space.weights(structure.read_parameters(params)[None])[0]

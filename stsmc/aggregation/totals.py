@@ -9,14 +9,14 @@ import pandas as pd
 
 from .. import kernels
 from .._types import Array
-from ..batch.batch import Batch
+from ..batch.batch import Batch, runs_of
 from ..batch.panel_fit import DEGENERATE, NOT_CONVERGED, OK
-from ..batch.threads import split
 from ..model import Model
-from ..multivariate.sutse import SUTSEFit
+from ..multivariate.fit import SUTSEFit
 from ..results.decomposition import signal_of
 from ..results.fit import Fit
-from ..results.kalman import Run
+from ..results.kalman import FilterRun
+from ..results.predictor import inference_of
 from ..results.uncertainty import estimation_variance
 
 
@@ -28,7 +28,7 @@ class OneStep(NamedTuple):
     estimation: Array  # the variance added by estimating the parameters
 
 
-def _one_step(run: Run) -> OneStep:
+def _one_step(run: FilterRun) -> OneStep:
     """Return the predictions of one series, or of several in a row."""
     mean, variance = (moment[:, 0] for moment in run.predictions())
     noisy = np.nan_to_num(variance, posinf=0).any()
@@ -41,7 +41,7 @@ def _one_step(run: Run) -> OneStep:
 
 def direct(fit: Fit) -> OneStep:
     """Return the predictions of the total's own model."""
-    return _one_step(fit._whole)
+    return _one_step(inference_of(fit).whole)
 
 
 def multivariate(fit: SUTSEFit, weights: Array) -> OneStep:
@@ -49,7 +49,7 @@ def multivariate(fit: SUTSEFit, weights: Array) -> OneStep:
 
     The total enters as one more series, which comes first in each step and is never observed.
     """
-    run, structure = fit._whole, fit._whole.structure
+    run, structure = inference_of(fit).whole, inference_of(fit).whole.structure
     terms = [
         term._replace(row=term.row + 1, col=term.col + (term.matrix == "H"))
         if term.matrix in ("Z", "H")
@@ -103,7 +103,8 @@ class Separate:
         return cls(batches, pd.Series(weights, parts.columns))
 
     @property
-    def _n_estimated(self) -> int:
+    def n_estimated(self) -> int:
+        """The parameters of all the parts."""
         return sum(len(batch) * len(batch.model.parameter_names) for batch in self.batches)
 
     def __getitem__(self, name: Hashable) -> Fit:
@@ -115,18 +116,10 @@ class Separate:
             self, batches=[batch.update(new[list(batch)].to_numpy()) for batch in self.batches]
         )
 
-    def _runs(self) -> Iterator[tuple[Array, Run]]:
+    def _runs(self) -> Iterator[tuple[Array, FilterRun]]:
         for batch in self.batches:
-            for piece in split(batch._source.length, batch._structure.states, 1):
-                prepared, values = (
-                    batch._prepare(batch._source.take(piece)),
-                    batch._outcome.values[piece],
-                )
-                weights = self.weights[prepared.panel.keys].to_numpy()
-                for group, _, run in prepared.runs(
-                    values, np.ones(len(values), dtype=bool), trim=False
-                ):
-                    yield weights[group], run
+            for keys, run in runs_of(batch):
+                yield self.weights[keys].to_numpy(), run
 
     def one_step(self) -> OneStep:
         """Return the sums of the parts' predictions and of their variances."""

@@ -24,9 +24,8 @@ from ..components.regression import Intervention
 from ..components.seasonal import Seasonal
 from ..components.trend import Level, Slope
 from ..components.variance import Periodic
-from ..data.calendar import PLAIN
 from ..data.panel import Panel
-from ..model import Model, Sum
+from ..model import Model, Sum, assembler_of
 from ..results.forecasting import log_densities, quantile_of
 from ..storage.files import storable
 
@@ -157,7 +156,7 @@ def _limits(panel: Panel, family: Family) -> tuple[Array, Array]:
 
 def _starts(model: Model, units: Array) -> Array:
     """Return two starts for each series: more would seldom change a forecast."""
-    free = model._structure(PLAIN).space.free
+    free = assembler_of(model).structure().space.free
     calm = np.where([p.name.startswith("irregular") for p in free], 1, 0.03)
     return units[:, None, None] * np.array([p.size for p in free]) * [calm**0, calm]
 

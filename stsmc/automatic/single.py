@@ -20,10 +20,11 @@ from ..data.panel import Panel
 from ..data.reading import read_exog, read_series
 from ..data.sample import Sample, prepare
 from ..data.sources import read_each
-from ..fitting import single as fitting
-from ..model import Model
+from ..model import Model, assembler_of, fitter_of
 from ..periodic.heteroscedasticity import scan
 from ..results.fit import Fit
+from ..results.inference import Inference
+from ..results.predictor import inference_of
 from ..results.report import Report
 from ..storage.files import storable
 from .candidates import (
@@ -52,18 +53,28 @@ class AutoFit(Fit):
     def __init__(self, sample: Sample, choice: Choice) -> None:
         self._data, self._choice = sample, choice
         chosen = max(self._members, key=lambda member: member[1])[0]
-        vars(self).update(vars(chosen))
+        super().__init__(inference_of(chosen))
 
     def _arguments(self) -> dict[str, Any]:
         return {"sample": self._data, "choice": self._choice}
+
+    @classmethod
+    def _rebuild(cls, **arguments: Any) -> Self:
+        return cls(**arguments)
 
     @cached_property
     def _members(self) -> list[tuple[Fit, float]]:
         data, members = self._data, []
         for model, log, values, weights in self._choice.members():
-            x = model._structure(data.calendar).design({}, data.calendar, np.arange(data.steps))
+            x = (
+                assembler_of(model)
+                .structure(data.calendar)
+                .design({}, data.calendar, np.arange(data.steps))
+            )
             sample = Sample(prepare(data.y, data.calendar, log), x, data.calendar, data.names, log)
-            members.append((Fit(model, sample, values[0], "standard", True), float(weights[0])))
+            members.append(
+                (Fit(Inference(model, sample, values[0], "standard", True)), float(weights[0]))
+            )
         return members
 
     @property
@@ -94,7 +105,7 @@ class AutoFit(Fit):
 
     def _average(self, moments: list[Any], level: float, h: int) -> pd.DataFrame:
         parts = [
-            (mean[:, 0], variance[:, 0], fit._sample.log, np.full(h, weight))
+            (mean[:, 0], variance[:, 0], inference_of(fit).sample.log, np.full(h, weight))
             for (mean, variance), (fit, weight) in zip(moments, self._members)
         ]
         return pd.DataFrame(
@@ -109,11 +120,15 @@ class AutoFit(Fit):
         ``mean`` is the weighted mean of the candidates' median forecasts. ``se`` and the
         interval allow for each candidate's uncertainty and for their disagreement.
         """
-        return self._average([fit._moments(h, exog, adjust) for fit, _ in self._members], level, h)
+        return self._average(
+            [inference_of(fit).moments(h, exog, adjust) for fit, _ in self._members], level, h
+        )
 
     def forecast_total(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
         """Forecast running totals, averaged as in `forecast`."""
-        return self._average([fit._total_moments(h, exog) for fit, _ in self._members], level, h)
+        return self._average(
+            [inference_of(fit).total_moments(h, exog) for fit, _ in self._members], level, h
+        )
 
     def simulate(
         self, h: int, paths: int = 1000, seed: Any = None, exog: Any = None
@@ -158,14 +173,18 @@ def single_fit(panel: Panel, i: int, choice: Choice, name: Hashable) -> AutoFit:
 
 def _refine(fit: AutoFit, periodic: bool, interventions: bool) -> Family:
     """Return the family with the periodic variance and the interventions that the data support."""
-    family, sample = fit._choice.family, fit._sample
+    family, sample = fit._choice.family, inference_of(fit).sample
     kind = CANDIDATES[fit._choice.weights[0].argmax()][1:]
 
     def refit() -> Fit:
         model: Model = model_of(family, *kind)
-        x = model._structure(sample.calendar).design({}, sample.calendar, np.arange(sample.steps))
-        return fitting.fit(
-            model, Sample(sample.y, x, sample.calendar, sample.names, sample.log), "standard"
+        x = (
+            assembler_of(model)
+            .structure(sample.calendar)
+            .design({}, sample.calendar, np.arange(sample.steps))
+        )
+        return fitter_of(model).fit(
+            Sample(sample.y, x, sample.calendar, sample.names, sample.log), "standard"
         )
 
     current: Fit = fit

@@ -1,28 +1,29 @@
 """Fits of one model to many series, held in columns."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array, one_of, whole_number
-from ..data.calendar import PLAIN
 from ..data.extension import with_future
 from ..data.panel import Panel, ranges
 from ..data.sample import Sample
 from ..data.slicing import cut_exog
 from ..data.sources import Names, Source
-from ..model import Model
+from ..model import Model, assembler_of
 from ..results import decomposition
 from ..results.diagnostics import statistics
 from ..results.fit import Fit
 from ..results.forecasting import forecast_columns, quantile_of, standardise
-from ..results.kalman import Run
+from ..results.inference import Inference
+from ..results.kalman import FilterRun
 from ..results.report import Report
 from ..storage.files import storable
 from .columnar import Columnar, Table, refuse_clashes
 from .panel_fit import NOT_CONVERGED, Outcome, PanelFit, joined
+from .threads import split
 
 
 @storable
@@ -51,7 +52,7 @@ class Batch(Columnar):
         self.model, self._source, self._log, self._method = model, source, log, method
         self._names, self._threads = names, threads
         self._outcome = Outcome(**outcome | {"status": np.asarray(outcome["status"], dtype=object)})
-        self._status, self._structure = self._outcome.status, model._structure(PLAIN)
+        self._status, self._structure = self._outcome.status, assembler_of(model).structure()
 
     def _arguments(self) -> dict[str, Any]:
         outcome = self._outcome._asdict() | {"status": self._status.tolist()}
@@ -91,10 +92,18 @@ class Batch(Columnar):
         one = self._prepare(self._source.take(slice(i, i + 1)))
         sample = Sample(one.y[:, None], one.x, one.panel.calendar(0), [key], self._log)
         converged = self._status[i] != NOT_CONVERGED
-        return Fit(self.model, sample, self._outcome.values[i].copy(), self._method, converged)
+        return Fit(
+            Inference(self.model, sample, self._outcome.values[i].copy(), self._method, converged)
+        )
 
     def _prepare(self, panel: Panel) -> PanelFit:
         return PanelFit(self.model, panel, self._log, self._method)
+
+    def _runs(self) -> Iterator[tuple[pd.Index, FilterRun]]:
+        for piece in split(self._source.length, self._structure.states, 1):
+            prepared = self._prepare(self._source.take(piece))
+            for group, _, run in prepared.runs(*self._estimates(piece), trim=False):
+                yield prepared.panel.keys[group], run
 
     def _estimates(self, piece: slice) -> tuple[Array, Array]:
         """Return some series' free parameters, and which of them have any."""
@@ -141,7 +150,7 @@ class Batch(Columnar):
         columns = names + [f"{name}_se" for name in names]
         refuse_clashes(columns)
 
-        def decompose(run: Run) -> Array:
+        def decompose(run: FilterRun) -> Array:
             (mean,), (variance,) = decomposition.components(run, kind)
             return np.vstack([*mean.values(), *np.sqrt([*variance.values()])])
 
@@ -160,7 +169,7 @@ class Batch(Columnar):
         names = [name for placed in self._structure.placed for name in placed.block.coefficients]
         refuse_clashes([self._names[0], "term", "estimate", "se"])
 
-        def moments(run: Run) -> Array:
+        def moments(run: FilterRun) -> Array:
             (mean,), (variance,) = decomposition.coefficients(run)
             return np.reshape([*mean.values(), *variance.values()], (-1, len(run.y)))
 
@@ -229,3 +238,8 @@ class Batch(Columnar):
         return type(self)(
             self.model, panel, outcome, self._log, self._method, self._names, self._threads
         )
+
+
+def runs_of(batch: Batch) -> Iterator[tuple[pd.Index, FilterRun]]:
+    """Yield the keys of some series at a time, with the run over all their steps."""
+    return batch._runs()

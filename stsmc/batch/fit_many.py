@@ -9,11 +9,10 @@ import pandas as pd
 
 from .._types import Array, one_of
 from ..components.structure import Structure
-from ..data.calendar import PLAIN
 from ..data.numbers import to_floats
 from ..data.sources import Names, read_many
-from ..model import Model
-from ..results.periodic import refuse_unidentified_model
+from ..fitting.checks import refuse_unidentified_model
+from ..model import Model, assembler_of
 from .batch import Batch
 from .distributed import DaskBatch, is_dask, on_dask
 from .panel_fit import Outcome, PanelFit, joined
@@ -33,7 +32,11 @@ def fit_many(
 ) -> Batch | DaskBatch:
     """Do the work of `Model.fit_many`."""
     one_of(method, "method", ("standard", "sqrt"))
-    structure, count, names = model._structure(PLAIN), thread_count(threads), read_names(names)
+    structure, count, names = (
+        assembler_of(model).structure(),
+        thread_count(threads),
+        read_names(names),
+    )
     start = start.compute() if is_dask(start) else start
     if isinstance(start, pd.DataFrame):
         start = _start_table(structure, start, names[0])

@@ -8,14 +8,12 @@ import numpy as np
 
 from .. import kernels
 from .._types import Array
-from ..data.calendar import PLAIN
 from ..data.panel import Panel, ranges
 from ..estimation.estimate import estimate, layout_for
 from ..estimation.likelihood import Rows
-from ..fitting.single import least_observations, unknown_terms
-from ..model import Model
-from ..results.kalman import Run
-from ..results.periodic import LEAST_YEARS
+from ..fitting.checks import LEAST_YEARS, least_observations, unknown_terms
+from ..model import Model, assembler_of
+from ..results.kalman import FilterRun
 
 OK, DEGENERATE, NOT_CONVERGED = "ok", "degenerate", "not converged"
 
@@ -40,7 +38,7 @@ class PanelFit:
 
     def __init__(self, model: Model, panel: Panel, log: bool, method: str) -> None:
         self.model, self.panel, self.method = model, panel, method
-        self.structure = model._structure(PLAIN)
+        self.structure = assembler_of(model).structure()
         self.status = _all_ok(len(panel.keys))
         self.status[list(panel.errors)] = list(panel.errors.values())
         seen = ~np.isnan(panel.y)
@@ -83,7 +81,7 @@ class PanelFit:
 
     def _seasons(self) -> Array:
         """Return the season of each series' first row, for each periodic variance."""
-        panel, periods = self.panel, self.model._periods
+        panel, periods = self.panel, assembler_of(self.model).periods
         seasons = np.zeros((len(panel.keys), len(periods)), dtype=int)
         if periods:
             cases = np.column_stack([panel.calendar_of, panel.first])
@@ -97,22 +95,30 @@ class PanelFit:
                     self._refuse(case_of.ravel() == case, str(error))
         return seasons
 
-    def runs(self, values: Array, usable: Array, trim: bool) -> Iterator[tuple[Array, Array, Run]]:
+    def runs(
+        self, values: Array, usable: Array, trim: bool
+    ) -> Iterator[tuple[Array, Array, FilterRun]]:
         """Yield (series, their rows, a run) for each group that starts in the same seasons."""
         panel, series = self.panel, np.flatnonzero(usable & (self.status == OK))
         # Series of like length share the lanes with least waste.
         series = series[np.argsort((panel.length - self.leading)[series], kind="stable")]
-        skip, start, periods = self.leading * trim, panel.start, self.model._periods
+        skip, start, periods = self.leading * trim, panel.start, assembler_of(self.model).periods
         phases = (self.seasons[series] + skip[series, None]) % np.array(periods, dtype=int)
         group_of = np.ravel_multi_index(tuple(phases.T), periods) if periods else 0 * series
         for number in np.unique(group_of):
             group = series[group_of == number]
-            structure = self.model._structure(panel.calendar(group[0]), first=skip[group[0]])
+            structure = assembler_of(self.model).structure(
+                panel.calendar(group[0]), first=skip[group[0]]
+            )
             length = panel.length[group] - skip[group]
             rows = ranges(start[group] + skip[group], length)
             centre = self.y[(start + self.leading)[group], None] * structure.centred
             data = self.y[rows, None], self.x[rows], centre
-            yield group, rows, Run(structure, *data, values[group], self.method, length=length)
+            yield (
+                group,
+                rows,
+                FilterRun(structure, *data, values[group], self.method, length=length),
+            )
 
     @np.errstate(over="ignore", invalid="ignore")
     def typical_variance(self) -> Array:
@@ -121,7 +127,12 @@ class PanelFit:
         return Rows(self.y[:, None], self.x, start, length, start[:, None]).typical_variance[:, 0]
 
     def by_row(
-        self, values: Array, usable: Array, count: int, compute: Callable[[Run], Any], trim: bool
+        self,
+        values: Array,
+        usable: Array,
+        count: int,
+        compute: Callable[[FilterRun], Any],
+        trim: bool,
     ) -> Array:
         """Return `count` arrays over the panel's rows, from what `compute` gives for each run."""
         result = np.full((count, len(self.y)), np.nan)
@@ -143,7 +154,7 @@ class PanelFit:
         """
         least = least_observations(self.structure, estimating=True)
         self._refuse(self.nobs < least, f"too few observations: the model needs {least}")
-        for period in self.model._periods:
+        for period in assembler_of(self.model).periods:
             self._refuse(
                 self.nobs < LEAST_YEARS * period, f"too few years: the model needs {LEAST_YEARS}"
             )
@@ -193,7 +204,7 @@ def _all_ok(count: int) -> Array:
     return np.array([OK], dtype=object).repeat(count)
 
 
-def _alone(run: Run, j: int) -> Run:
+def _alone(run: FilterRun, j: int) -> FilterRun:
     rows = run.rows()
     at = slice(rows.start[j], rows.start[j] + rows.length[j])
     data: Any = {"y": run.y[at], "x": run.x[at], "centre": run.centre[j : j + 1]}

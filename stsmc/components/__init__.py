@@ -1,7 +1,7 @@
 """The components of structural models, and their assembly into one system.
 
 The names below are public, for writing another component. Other folders also use the component
-classes, `assembler_of`, and the `Structure` and `ParameterSpace` that it gives.
+classes, a model's `Assembler`, and the `Structure` and `ParameterSpace` that it builds.
 """
 
 from ..kernels import Term

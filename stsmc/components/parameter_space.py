@@ -45,7 +45,7 @@ class Part:
         return (self.function(values) if self.function else values)[..., self.kept]
 
 
-class Space:
+class ParameterSpace:
     """The box of free parameters, and their map to weights.
 
     Attributes

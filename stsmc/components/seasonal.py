@@ -69,7 +69,7 @@ class Seasonal(Component):
         if harmonics is not None and highest > period / 2:
             raise ValueError(f"period {period} has {int(period // 2)} harmonics, not {highest}")
         vars(self).update(period=period, harmonics=harmonics, variance=read_variance(self.variance))
-        if 2 * len(self._harmonics) > MAX_DIMENSION:
+        if 2 * len(harmonics_of(self)) > MAX_DIMENSION:
             raise ValueError(
                 f"this seasonal passes the limit of {MAX_DIMENSION} states; "
                 'use form="trigonometric" with fewer harmonics'
@@ -81,12 +81,6 @@ class Seasonal(Component):
                 raise ValueError("two seasons that sum to zero cannot have different variances")
 
     @property
-    def _harmonics(self) -> Sequence[int]:
-        if isinstance(self.harmonics, Sequence):
-            return self.harmonics
-        return range(1, (self.harmonics or int(self.period // 2)) + 1)
-
-    @property
     def _cycle(self) -> Fraction:
         return Fraction(repr(self.period))
 
@@ -96,9 +90,9 @@ class Seasonal(Component):
             j / other._cycle
             for other in components
             if isinstance(other, Seasonal) and other.period < self.period
-            for j in other._harmonics
+            for j in harmonics_of(other)
         }
-        return [j for j in self._harmonics if taken and j / self._cycle in taken]
+        return [j for j in harmonics_of(self) if taken and j / self._cycle in taken]
 
     def default_name(self, components: Sequence[Component]) -> str:
         """Add the period to the name if there are several seasonals."""
@@ -110,7 +104,7 @@ class Seasonal(Component):
         periods = [other.period for other in components if isinstance(other, Seasonal)]
         if periods.count(self.period) > 1:
             raise ValueError(f"the model has two seasonals of period {self.period}")
-        if len(self._shared(components)) == len(self._harmonics):
+        if len(self._shared(components)) == len(harmonics_of(self)):
             raise ValueError(f"other seasonals have every frequency of period {self.period}")
 
     def parameters(self, name: str) -> Sequence[Parameter]:
@@ -118,19 +112,19 @@ class Seasonal(Component):
         # The sizes give each form's seasonal difference about the same variance.
         size = 0.3 if self.form == "dummy" else 0.6 / self.period
         if self.form == "trigonometric":
-            size /= len(self._harmonics)
+            size /= len(harmonics_of(self))
         return variance_parameters(self.variance, name, size=size)
 
     def orders(self) -> Orders:
         """Return a unit root at each harmonic."""
-        roots = Orders([j / self._cycle for j in self._harmonics])
+        roots = Orders([j / self._cycle for j in harmonics_of(self)])
         return roots._replace(q=0 if self.form == "dummy" else roots.d - 1)
 
     def block(self, setting: Setting) -> Block:
         """Return the states of the chosen form."""
         shared = self._shared(setting.components)
         if self.form == "trigonometric":
-            return self._waves(setting, [j for j in self._harmonics if j not in shared])
+            return self._waves(setting, [j for j in harmonics_of(self) if j not in shared])
         return self._factors(setting, shared)
 
     def _factors(self, setting: Setting, shared: list[int]) -> Block:
@@ -174,6 +168,13 @@ class Seasonal(Component):
         table = _wave_table(self._cycle, harmonics, steps)
         terms += [Term("Z", table, 0 * states, states), Term("T", 1.0, states, states)]
         return Block(count, terms, **start, turn=turn)
+
+
+def harmonics_of(seasonal: Seasonal) -> Sequence[int]:
+    """Return the numbers of a seasonal's harmonics."""
+    if isinstance(seasonal.harmonics, Sequence):
+        return seasonal.harmonics
+    return range(1, (seasonal.harmonics or int(seasonal.period // 2)) + 1)
 
 
 def _wave_table(period: Fraction, harmonics: Sequence[int], steps: int) -> Array:

@@ -12,28 +12,12 @@ import numpy as np
 from .._types import Array
 from ..data.calendar import Calendar
 from ..data.reading import read_exog, refuse_where
+from ..data.types import Params
 from ..kernels import System, Term
 from ..statespace.terms import as_matrix
 from .base import Block, Chart, Component, Setting
-from .parameter_space import Part, Space, complex_step, generic_point
+from .parameter_space import ParameterSpace, Part, complex_step, generic_point
 from .parameters import Parameter
-
-
-def name_components(components: Sequence[Component]) -> dict[str, Component]:
-    """Check a model's components, and name them; repeated default names are numbered."""
-    named: dict[str, Component] = {}
-    for component in components:
-        component.check(components)
-        if component.name is not None and not (isinstance(component.name, str) and component.name):
-            raise ValueError(f"a component's name must be text, not {component.name!r}")
-        name = stem = component.name or component.default_name(components)
-        for number in range(2, len(components) + 1):
-            if name in named and component.name is None and stem == component.role:
-                name = f"{stem}{number}"
-        if name in named:
-            raise ValueError(f"the model has two components named {name!r}")
-        named[name] = component
-    return named
 
 
 @dataclass(frozen=True)
@@ -106,7 +90,7 @@ class Structure:
         self._charts: list[Chart | None] = []
         self._add_parameters()
         self._add_dynamics()
-        self.space = Space(self._parts)
+        self.space = ParameterSpace(self._parts)
         self.parameters = [p for part in self._parts for p in part.parameters]
         free = [(None, p.name) for p in self.parameters]
         labels = Counter(
@@ -171,6 +155,11 @@ class Structure:
                 ]
         self.diffuse = np.hstack([np.zeros((self.states, 0)), *prompt, *carried])
         self.prompt = sum(directions.shape[1] for directions in prompt)
+
+    @property
+    def n_estimated(self) -> int:
+        """The dimension of the free parameters."""
+        return len(self.space.free)
 
     def find(self, role: str, series: int | None = None) -> list[Placed]:
         """Return the components with a role, in one series or in all."""
@@ -258,7 +247,7 @@ class Structure:
         return [bool(self.find("level", series)) for series in range(self.series)]
 
     @cached_property
-    def search(self) -> Space:
+    def search(self) -> ParameterSpace:
         """The coordinates in which to look for the optimum."""
         parts = []
         for part, chart in zip(self._parts, self._charts):
@@ -266,7 +255,7 @@ class Structure:
                 function = chart.weights or _composed(part.function, chart.values)
                 part = Part(chart.coordinates, function, part.kept)
             parts.append(part)
-        return Space(parts)
+        return ParameterSpace(parts)
 
     @cached_property
     def scalable(self) -> bool:
@@ -311,7 +300,7 @@ class Structure:
             x = np.where(np.isclose(x, bound, rtol=1e-14, atol=0), bound, x)
         return np.clip(x, lower, upper)
 
-    def _convert(self, x: Array, source: Space, target: Space, way: str) -> Array:
+    def _convert(self, x: Array, source: ParameterSpace, target: ParameterSpace, way: str) -> Array:
         pieces = []
         for old, at, new, chart in zip(source.parts, source.slices, target.parts, self._charts):
             free = np.array([p.value is None for p in new.parameters], dtype=bool)
@@ -328,7 +317,7 @@ class Structure:
         parts = zip(self.space.parts, self.space.slices)
         return np.concatenate([part.fill(values[..., at]) for part, at in parts], axis=-1)
 
-    def read_parameters(self, params: Mapping[str, float], argument: str = "params") -> Array:
+    def read_parameters(self, params: Params, argument: str = "params") -> Array:
         """Return the free parameters from a user's mapping, once it is checked."""
         if not hasattr(params, "items"):
             raise TypeError(f"{argument} must map the names {self._free_names} to values")

@@ -51,16 +51,17 @@ class Periodic:
             period=period, distinct=tuple(sorted(seasons)), bounds=read_spec(self.bounds, "bounds")
         )
 
-    def _classes(self) -> tuple[list[str], Array]:
-        """Return the suffixes of the parameters' names, and each season's parameter."""
-        seasons = np.array(self.distinct)
-        suffixes = [""] * (len(seasons) < self.period) + [f"[{season}]" for season in seasons]
-        classes = np.zeros(self.period, dtype=int)
-        classes[seasons - 1] = np.arange(len(suffixes) - len(seasons), len(suffixes))
-        return suffixes, classes
-
 
 Variance = Spec | Periodic
+
+
+def classes_of(variance: Periodic) -> tuple[list[str], Array]:
+    """Return the suffixes of the parameters' names, and each season's parameter."""
+    seasons = np.array(variance.distinct)
+    suffixes = [""] * (len(seasons) < variance.period) + [f"[{season}]" for season in seasons]
+    classes = np.zeros(variance.period, dtype=int)
+    classes[seasons - 1] = np.arange(len(suffixes) - len(seasons), len(suffixes))
+    return suffixes, classes
 
 
 def read_variance(variance: Any) -> Variance:
@@ -72,7 +73,7 @@ def variance_parameters(variance: Variance, name: str, **traits: Any) -> list[Pa
     """Return the one or several parameters of a variance."""
     if not isinstance(variance, Periodic):
         return [Parameter(name, **traits).given(variance)]
-    suffixes = variance._classes()[0]
+    suffixes = classes_of(variance)[0]
     return [Parameter(name + suffix, **traits).given(variance.bounds) for suffix in suffixes]
 
 
@@ -80,7 +81,7 @@ def schedule(variance: Variance, setting: Setting, lead: int = 0) -> Array:
     """Return which of a variance's parameters holds at each step of a cycle from step `lead`."""
     if not isinstance(variance, Periodic):
         return np.zeros(1, dtype=int)
-    return np.roll(variance._classes()[1], -setting.seasons[variance.period] - lead)
+    return np.roll(classes_of(variance)[1], -setting.seasons[variance.period] - lead)
 
 
 def variance_terms(variance: Variance, setting: Setting, term: Term) -> list[Term]:

@@ -98,9 +98,10 @@ class Sample:
         """The labels of the steps."""
         return self.calendar.labels(self.steps)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
+        """Return what rebuilds the sample."""
         labels = {"calendar": self.calendar, "names": self.names}
         return {"y": self.y, "x": self.x, **labels, "log": self.log}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, tuple(self._arguments().values())
+        return Sample, tuple(self.arguments().values())

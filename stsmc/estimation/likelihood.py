@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import kernels
 from .._types import Array
-from ..components.parameter_space import Space
+from ..components.parameter_space import ParameterSpace
 from ..components.structure import Structure
 from .newton import outer
 from .optimiser import Optimum, Points, maximise
@@ -83,7 +83,7 @@ class Segments(Rows):
         }
 
 
-def pull_back(space: Space, x: Array, out: dict[str, Array]) -> dict[str, Array]:
+def pull_back(space: ParameterSpace, x: Array, out: dict[str, Array]) -> dict[str, Array]:
     """Turn the kernel's derivatives in the weights into derivatives in the parameters."""
     if space.linear:
         return out

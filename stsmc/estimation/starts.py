@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._types import Array
-from ..components.parameter_space import Space
+from ..components.parameter_space import ParameterSpace
 from .likelihood import Likelihood
 
 _STARTS = 8  # fills the lanes of the widest instruction set
@@ -31,7 +31,7 @@ def variance_patterns(count: int, size: int) -> Array:
 
 
 @lru_cache
-def _candidates(space: Space, count: int) -> Array:
+def _candidates(space: ParameterSpace, count: int) -> Array:
     """Return points for data with unit variance."""
     shapes = space.power == 0
     shares = spread_points(count, int(shapes.sum()))

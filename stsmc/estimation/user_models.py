@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import kernels
 from .._types import Array, warn
 from ..components.parameters import read_spec
-from ..statespace.model import StateSpace
+from ..statespace.model import StateSpace, differentiate, matrices_of
 from .covariance import observed_cov
 from .optimiser import Points, maximise
 
@@ -57,19 +56,18 @@ class _Objective:
         h = min(1e-5 * max(abs(x[j]), 1e-2 * self.sizes[j]), max(below, above) / 2)
         h *= 1 if above >= below else -1
         rule = {-1: -0.5, 1: 0.5} if min(below, above) >= abs(h) else {1: 2, 2: -0.5}
-        models = {k: self.model(x + k * h * np.eye(len(x))[j])._matrices for k in rule}
-        if any(not np.array_equal(m["A"], centre._matrices["A"]) for m in models.values()):
+        models = {k: matrices_of(self.model(x + k * h * np.eye(len(x))[j])) for k in rule}
+        if any(not np.array_equal(m["A"], matrices_of(centre)["A"]) for m in models.values()):
             raise TypeError("P_inf must not depend on the parameters")
         return {
             name: sum(weight * (models[k][name] - matrix) for k, weight in rule.items()) / h
-            for name, matrix in centre._matrices.items()
+            for name, matrix in matrices_of(centre).items()
         }
 
     def at(self, x: Array) -> tuple[float, Array, Array]:
         model = self.model(x)
-        system = model._compile("", [self._direction(x, j, model) for j in range(len(x))])
-        y, weights = model._read(self.y), np.zeros((1, len(x)))
-        out = kernels.run("derivatives", system, y, weights, method=self.method)
+        directions = [self._direction(x, j, model) for j in range(len(x))]
+        out = differentiate(model, self.y, directions, self.method)
         return out["summary"]["loglik"][0], out["score"][0], out["information"][0]
 
     def __call__(self, x: Array, problems: Any = None) -> Points:

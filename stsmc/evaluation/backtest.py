@@ -9,6 +9,7 @@ import pandas as pd
 from .._types import whole_number
 from ..batch.threads import progress_bar
 from ..data.reading import read_exog, read_series, refuse_unordered
+from ..results.predictor import inference_of
 from ..results.report import Report, Reported
 
 
@@ -98,7 +99,7 @@ def backtest(
                 )
             actual = series.iloc[origin : origin + h]
             table = fit.forecast(len(actual), level, **given(origin, origin + h))
-            lag = fit._period if period is None else whole_number(period, "period")
+            lag = inference_of(fit).period if period is None else whole_number(period, "period")
             table.insert(0, "actual", actual.to_numpy())
             table["scale"] = series.iloc[:origin].diff(lag).abs().mean()
             table = table.rename_axis("date").reset_index()

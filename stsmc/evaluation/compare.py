@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..results.predictor import Predictor
+from ..results.predictor import Predictor, inference_of
 
 
 def akaike_weights(criteria: Array) -> Array:
@@ -41,18 +41,18 @@ def compare(fits: Mapping[Hashable, Predictor]) -> pd.DataFrame:
     for name, fit in fits.items():
         if not isinstance(fit, Predictor):
             raise TypeError(f"{name!r} is a {type(fit).__name__}, not a fit")
-        ours, theirs = fit._sample.original, fits[first]._sample.original
+        ours, theirs = inference_of(fit).sample.original, inference_of(fits[first]).sample.original
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-12, 0, equal_nan=True):
             raise ValueError(
                 f"{name!r} and {first!r} were fitted to different data; to compare logs with "
                 "levels, fit the same series with log=True"
             )
-    densities = np.array([fit._log_densities.ravel() for fit in fits.values()])
+    densities = np.array([inference_of(fit).log_densities.ravel() for fit in fits.values()])
     common = ~np.isnan(densities).any(axis=0)
     if not common.any():
         raise ValueError("there is no observation that all of the fits predict")
     loglik = densities[:, common].sum(axis=1)
-    parameters = np.array([fit._n_estimated for fit in fits.values()])
+    parameters = np.array([inference_of(fit).n_estimated for fit in fits.values()])
     aic = -2 * loglik + 2 * parameters
     with np.errstate(invalid="ignore"):
         delta = np.where(aic == aic.min(), 0, aic - aic.min())

@@ -9,23 +9,23 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from .._types import Array, whole_number
+from ..components.assembly import name_components
 from ..components.seasonal import Seasonal
 from ..components.variance import Periodic
 from ..data.reading import read_series
 from ..data.sample import Sample, prepare
-from ..fitting import single as fitting
-from ..model import Model, Sum
+from ..model import Model, Sum, assembler_of, fitter_of
 from ..results import plots
 from ..results.fit import Fit
-from ..results.kalman import Run
-from ..results.periodic import refuse_unidentified
+from ..results.predictor import inference_of
 from ..results.report import Report, Reported
 
 
 def period_of(model: Model, sample: Sample, period: int | None) -> int:
     """Return the user's period, or else that of the model, or else that of the dates."""
     if period is None:
-        period = max(model._periods, default=model._seasonal_period or sample.calendar.period)
+        assembler = assembler_of(model)
+        period = max(assembler.periods, default=assembler.seasonal_period or sample.calendar.period)
         if period == 1:
             raise ValueError("neither the model nor the dates show a period; give period=")
     return whole_number(period, "period", 2)
@@ -33,9 +33,9 @@ def period_of(model: Model, sample: Sample, period: int | None) -> int:
 
 def with_distinct(model: Model, name: str, period: int, seasons: Sequence[int]) -> Model:
     """Return the model in which some more seasons of one component have their own variance."""
-    if name not in model._named:
-        raise ValueError(f"component must be one of {list(model._named)}, not {name!r}")
-    component: Any = model._named[name]
+    if name not in (named := name_components(model.components)):
+        raise ValueError(f"component must be one of {list(named)}, not {name!r}")
+    component: Any = named[name]
     variance = component.variances[0] if len(component.variances) == 1 else 0.0
     if isinstance(variance, float):
         raise ValueError(f"{name!r} has no estimated variance that could differ by season")
@@ -57,10 +57,8 @@ def nested_start(params: Any, model: Model) -> dict[str, Any]:
 
 def fit_nested(model: Model, smaller: Fit) -> Fit:
     """Fit a larger model, also from the smaller one's optimum, so that it cannot end lower."""
-    sample = smaller._sample
-    run = Run.of(model, sample, nested_start(smaller.params, model), smaller.method)
-    refuse_unidentified(run)
-    return fitting.fit_from(model, sample, run, run.values[None, None], defaults=True)
+    sample, start = inference_of(smaller).sample, nested_start(smaller.params, model)
+    return fitter_of(model).fit(sample, smaller.method, start, also_defaults=True)
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,7 +93,7 @@ class HeteroscedasticityTest(Reported):
 def _alternative(null: Fit, component: str, period: int, seasons: Sequence[int]) -> Model:
     assert isinstance(null.model, Model)
     model = with_distinct(null.model, component, period, seasons)
-    seasonal = model._named[component]
+    seasonal = name_components(model.components)[component]
     if isinstance(seasonal, Seasonal) and seasonal.form != "harrison-stevens":
         reason = "a shock moves the seasonal differences of two neighbouring seasons alike"
         if seasonal.form == "trigonometric":
@@ -116,7 +114,9 @@ def _test(
         raise ValueError("the model fits the data exactly, so there is no variance to test")
     alternative = fit_nested(model, null)
     statistic = max(2 * (alternative.loglik - null.loglik), 0.0)
-    pvalue = float(chdtrc(alternative._n_estimated - null._n_estimated, statistic))
+    pvalue = float(
+        chdtrc(inference_of(alternative).n_estimated - inference_of(null).n_estimated, statistic)
+    )
     replicates = np.empty(0)
     if bootstrap:
         replicates = _bootstrap(null, model, bootstrap, seed, exog)
@@ -127,8 +127,12 @@ def _test(
 def _bootstrap(null: Fit, model: Model, count: int, seed: Any, exog: Any) -> Array:
     """Repeat the test on series from the null, which have the data's dates, gaps and regressors."""
     assert isinstance(null.model, Model)
-    sample = null._sample
-    draws = null._whole.simulate(sample.steps, count, np.random.default_rng(seed))[..., 0].T
+    sample = inference_of(null).sample
+    draws = (
+        inference_of(null)
+        .whole.simulate(sample.steps, count, np.random.default_rng(seed))[..., 0]
+        .T
+    )
     data = pd.DataFrame(np.where(np.isnan(sample.y), np.nan, draws), sample.index)
     nulls = null.model.fit_many(data, exog=exog, method=null.method)
     starts = [None, pd.DataFrame(nested_start(nulls.params, model))]
@@ -175,7 +179,10 @@ def heteroscedasticity_test(
     """
     null = model.fit(y, exog, log)
     larger = _alternative(
-        null, component, period_of(model, null._sample, period), np.ravel(season).tolist()
+        null,
+        component,
+        period_of(model, inference_of(null).sample, period),
+        np.ravel(season).tolist(),
     )
     return _test(null, larger, whole_number(bootstrap, "bootstrap", 0), seed, exog)
 
@@ -259,7 +266,11 @@ def heteroscedasticity_scan(
     HeteroscedasticityScan
     """
     if components is None:
-        kinds = {n for n, c in model._named.items() if c.role in ("irregular", "seasonal")}
+        kinds = {
+            n
+            for n, c in name_components(model.components).items()
+            if c.role in ("irregular", "seasonal")
+        }
         components = [name for name in model.parameter_names if name in kinds]
     if not components:
         raise ValueError("there is no estimated irregular or seasonal variance to test")
@@ -267,7 +278,7 @@ def heteroscedasticity_scan(
         model.fit(y, exog, log),
         [components] if isinstance(components, str) else components,
     )
-    return scan(null, names, period_of(model, null._sample, period), alpha)
+    return scan(null, names, period_of(model, inference_of(null).sample, period), alpha)
 
 
 def plot_heteroscedasticity(y: Any, period: int | None = None) -> Any:

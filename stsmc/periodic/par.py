@@ -1,6 +1,6 @@
 """Periodic autoregressions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Array, one_of, whole_number
-from ..components.variance import Periodic
+from ..components.variance import Periodic, classes_of
 from ..data.reading import read_exog, read_series
 from ..data.sample import Sample, prepare
 from ..results.forecasting import forecast_columns
+from ..results.inference import Predictions
 from ..results.predictor import Predictor
 from ..results.report import Report
 from ..statespace.model import StateSpace
@@ -70,7 +71,7 @@ class PAR:
         used = np.flatnonzero(~np.isnan(y + _lagged(y, presample).sum(axis=1)))
         seasons = (used + sample.calendar.season(s)) % s
         classes = (
-            Periodic(s, self.distinct)._classes()[1] if self.distinct else np.zeros(s, dtype=int)
+            classes_of(Periodic(s, self.distinct))[1] if self.distinct else np.zeros(s, dtype=int)
         )
         count = s * (1 + self.trend) + (classes.max() + 1) * self.order
         if len(used) <= count:
@@ -98,7 +99,7 @@ class PAR:
         ar = ar.reshape(-1, self.order)[classes]
         intercepts = intercepts + centre * (1 - ar.sum(axis=1))
         table = np.column_stack([intercepts, slopes if self.trend else np.zeros(s), ar])
-        return PARFit(self, sample, table, sse, len(used), int(count))
+        return PARFit(Autoregression(self, sample, table, sse, len(used), int(count)))
 
     @classmethod
     def select(
@@ -151,8 +152,48 @@ class PAR:
         return Selection(cls(rows[0][0], s, *rows[0][1:3])._fit(sample, rows[0][0]), table)
 
 
+@dataclass
+class Autoregression(Predictions):
+    """The arrays behind a `PARFit`. `table` has a row a season, and `count` coefficients."""
+
+    model: PAR
+    sample: Sample
+    table: Array
+    sse: float
+    nobs: int
+    count: int
+
+    @property
+    def n_estimated(self) -> int:
+        """The coefficients and the variance."""
+        return self.count + 1
+
+    @property
+    def lost_freedom(self) -> int:
+        """The lags and the variance."""
+        return self.model.order + 1
+
+    @property
+    def period(self) -> int:
+        """That of the model."""
+        return self.model.period
+
+    def equations(self, steps: Array) -> tuple[Array, Array]:
+        """Return the deterministic part and the autoregressive coefficients at some steps."""
+        rows = self.table[(steps + self.sample.calendar.season(self.period)) % self.period]
+        return rows[:, 0] + rows[:, 1] * steps, rows[:, 2:]
+
+    @cached_property
+    def one_step(self) -> tuple[Array, Array]:
+        """Each observation's predictive mean and variance."""
+        y = self.sample.y[:, 0]
+        drift, ar = self.equations(np.arange(len(y)))
+        mean = (drift + (ar * _lagged(y, self.model.order)).sum(axis=1))[:, None]
+        return mean, np.where(np.isnan(mean), np.inf, self.sse / self.nobs)
+
+
 @storable
-class PARFit(Predictor):
+class PARFit(Predictor[Autoregression]):
     """A fitted periodic autoregression.
 
     Attributes
@@ -164,22 +205,25 @@ class PARFit(Predictor):
         The observations in it.
     """
 
-    def __init__(
-        self, model: PAR, sample: Sample, table: Array, sse: float, nobs: int, count: int
-    ) -> None:
-        self.model, self._sample, self._table, self._count = model, sample, table, count
-        self.sse, self.nobs = sse, nobs
+    def __init__(self, inference: Autoregression) -> None:
+        super().__init__(inference)
+        self.model, self.sse, self.nobs = inference.model, inference.sse, inference.nobs
 
     def _arguments(self) -> dict[str, Any]:
-        given = {"model": self.model, "sample": self._sample, "table": self._table}
-        return given | {"sse": self.sse, "nobs": self.nobs, "count": self._count}
+        return {
+            field.name: getattr(self._inference, field.name) for field in fields(Autoregression)
+        }
+
+    @classmethod
+    def _rebuild(cls, **arguments: Any) -> Self:
+        return cls(Autoregression(**arguments))
 
     @property
     def params(self) -> pd.DataFrame:
         """By season: the ``intercept``, the ``trend`` a step from the first, and each lag."""
         columns = ["intercept", "trend", *range(1, self.model.order + 1)]
         seasons = pd.RangeIndex(1, self.model.period + 1, name="season")
-        return pd.DataFrame(self._table, seasons, columns, copy=True)
+        return pd.DataFrame(self._inference.table, seasons, columns, copy=True)
 
     @property
     def ar(self) -> pd.DataFrame:
@@ -191,7 +235,7 @@ class PARFit(Predictor):
     @property
     def variance(self) -> float:
         """The unbiased estimate of the errors' variance, which forecasts use."""
-        return self.sse / (self.nobs - self._count)
+        return self.sse / (self.nobs - self._inference.count)
 
     @property
     def loglik(self) -> float:
@@ -202,43 +246,19 @@ class PARFit(Predictor):
     @property
     def aic(self) -> float:
         """``-2 loglik + 2 parameters``. To rank models, use `stsmc.compare`."""
-        return -2 * self.loglik + 2 * self._n_estimated
+        return -2 * self.loglik + 2 * self._inference.n_estimated
 
     @property
     def bic(self) -> float:
         """``-2 loglik + log(nobs) parameters``."""
-        return -2 * self.loglik + float(np.log(self.nobs)) * self._n_estimated
-
-    @property
-    def _n_estimated(self) -> int:
-        return self._count + 1
-
-    @property
-    def _lost_freedom(self) -> int:
-        return self.model.order + 1
-
-    @property
-    def _period(self) -> int:
-        return self.model.period
-
-    def _equations(self, steps: Array) -> tuple[Array, Array]:
-        """Return the deterministic part and the autoregressive coefficients at some steps."""
-        rows = self._table[(steps + self._sample.calendar.season(self._period)) % self._period]
-        return rows[:, 0] + rows[:, 1] * steps, rows[:, 2:]
-
-    @cached_property
-    def _one_step(self) -> tuple[Array, Array]:
-        y = self._sample.y[:, 0]
-        drift, ar = self._equations(np.arange(len(y)))
-        mean = (drift + (ar * _lagged(y, self.model.order)).sum(axis=1))[:, None]
-        return mean, np.where(np.isnan(mean), np.inf, self.sse / self.nobs)
+        return -2 * self.loglik + float(np.log(self.nobs)) * self._inference.n_estimated
 
     def var_form(self) -> Array:
         """Return Phi in ``Phi[0] Y[n] = Phi[1] Y[n-1] + ... + E[n]``, where Y[n] stacks a year."""
-        s, order = self._period, self.model.order
+        s, order = self._inference.period, self.model.order
         matrices = np.zeros((1 + -(-order // s), s, s))
         matrices[0] = np.eye(s)
-        for (season, lag), coefficient in np.ndenumerate(self._table[:, 2:]):
+        for (season, lag), coefficient in np.ndenumerate(self._inference.table[:, 2:]):
             years, column = divmod(season - lag - 1, s)
             matrices[-years, season, column] = coefficient if years else -coefficient
         return matrices
@@ -276,7 +296,7 @@ class PARFit(Predictor):
         y = np.r_[sample.y[:, 0], np.full(h, np.nan)]
         lags = _lagged(y, order)
         first = np.flatnonzero(~np.isnan(lags.sum(axis=1)))[-1]
-        drift, ar = self._equations(np.arange(first, len(y) + 1))
+        drift, ar = self._inference.equations(np.arange(first, len(y) + 1))
         T = np.tile(np.eye(order, k=-1), (len(ar), 1, 1))
         T[:, 0], unit = ar, np.eye(order)[0]
         c, noise = np.outer(drift, unit), self.variance * np.diag(unit)
@@ -290,4 +310,4 @@ class PARFit(Predictor):
     def update(self, new: Any) -> Self:
         """Return a fit with more data and the same coefficients, as `Fit.update` does."""
         y = self._sample.read_next(new)
-        return self._with(sample=self._sample.extended(y, y[:, :0]))
+        return type(self)(replace(self._inference, sample=self._sample.extended(y, y[:, :0])))

@@ -16,6 +16,7 @@ from ..data.reading import read_series
 from ..evaluation.compare import compare
 from ..model import Model
 from ..results.fit import Fit
+from ..results.predictor import inference_of
 from ..results.report import Report, Reported
 from .heteroscedasticity import HeteroscedasticityScan, fit_nested, scan, with_distinct
 
@@ -136,7 +137,8 @@ def select_periodic(
         search_sets(aic, len(names), period)
     ordered = sorted(found, key=lambda sets: found[sets].aic)
     rows = [
-        (*sets, found[sets]._n_estimated, found[sets].loglik, found[sets].aic) for sets in ordered
+        (*sets, inference_of(found[sets]).n_estimated, found[sets].loglik, found[sets].aic)
+        for sets in ordered
     ]
     table = pd.DataFrame(rows, columns=[*names, "parameters", "loglik", "aic"])
     return Selection(found[ordered[0]], table, ranking, tests)

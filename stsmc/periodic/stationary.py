@@ -14,10 +14,9 @@ from scipy.sparse.linalg import spsolve
 
 from .._types import Array, whole_number
 from ..components.structure import Structure
-from ..data.calendar import PLAIN
 from ..data.reading import read_series
 from ..data.sample import prepare
-from ..model import Model
+from ..model import Model, assembler_of
 from ..statespace.model import StateSpace
 from ..statespace.moments import observation_cov
 
@@ -75,13 +74,15 @@ class StationaryForm:
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError("the stationary form takes a model of one series")
-        structure = self._structure = model._structure(PLAIN)
+        structure = self._structure = assembler_of(model).structure()
         self._weights = structure.space.weights(structure.read_parameters(params)[None])[0]
         if not np.isfinite(self._weights).all():
             raise ValueError("the parameters are infinite or not stationary")
         self.differences = _differencing(structure)
         if period is None:
-            period = structure.cycle if structure.cycle > 1 else model._seasonal_period or 1
+            period = (
+                structure.cycle if structure.cycle > 1 else assembler_of(model).seasonal_period or 1
+            )
         self.period = whole_number(period, "period")
         if self.period % structure.cycle:
             raise ValueError(f"the variances repeat every {structure.cycle} steps, not {period}")

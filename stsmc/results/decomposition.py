@@ -8,7 +8,7 @@ from .._types import Array
 from ..components.structure import Placed, Structure
 from ..kernels import Term
 from ..statespace.noise import noise_regression
-from .kalman import Run
+from .kalman import FilterRun
 
 # For each series, named columns with a row a step.
 Columns = list[dict[Hashable, Array]]
@@ -20,7 +20,7 @@ def signal_of(structure: Structure, series: int) -> list[Placed]:
     return [p for p in placed if any(term.matrix == "Z" for term in p.block.terms)]
 
 
-def signal_and_noise(run: Run, signal: Array, variance: Array) -> tuple[Array, Array, Array]:
+def signal_and_noise(run: FilterRun, signal: Array, variance: Array) -> tuple[Array, Array, Array]:
     """Return the noise's mean and variance, and the observations' variance, given the signal's.
 
     The signal's `variance` is a matrix a step. Noise in a gap is regressed on that observed.
@@ -44,7 +44,7 @@ def signal_and_noise(run: Run, signal: Array, variance: Array) -> tuple[Array, A
     return mean, diagonal(gain), np.where(seen, 0, cells)
 
 
-def observations(run: Run, kind: str) -> tuple[Array, Array, Array, Array]:
+def observations(run: FilterRun, kind: str) -> tuple[Array, Array, Array, Array]:
     """Return the mean and variance of the observations, gaps included, and of their noise."""
     structure = run.structure
     groups = [signal_of(structure, series) for series in range(structure.series)]
@@ -53,7 +53,7 @@ def observations(run: Run, kind: str) -> tuple[Array, Array, Array, Array]:
     return np.where(np.isnan(run.y), signal + noise, run.y), variance, noise, noise_variance
 
 
-def components(run: Run, kind: str) -> tuple[Columns, Columns]:
+def components(run: FilterRun, kind: str) -> tuple[Columns, Columns]:
     """Return the mean and the variance of every component."""
     structure = run.structure
     stateful = [p for p in structure.placed if p.block.states]
@@ -73,7 +73,7 @@ def components(run: Run, kind: str) -> tuple[Columns, Columns]:
     return result
 
 
-def coefficients(run: Run) -> tuple[Columns, Columns]:
+def coefficients(run: FilterRun) -> tuple[Columns, Columns]:
     """Return the smoothed mean and variance of every regression coefficient."""
     owners, rows = [], []
     for placed in run.structure.placed:
@@ -90,7 +90,7 @@ def coefficients(run: Run) -> tuple[Columns, Columns]:
     return means, variances
 
 
-def auxiliary_residuals(run: Run) -> Columns:
+def auxiliary_residuals(run: FilterRun) -> Columns:
     """Return the standardised smoothed disturbances of the observations and the trend."""
     structure = run.structure
     trend = structure.find("level") + structure.find("slope")

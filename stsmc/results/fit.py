@@ -1,30 +1,27 @@
 """A structural model at given parameters, with its data."""
 
-from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._types import Array, one_of, whole_number
+from .._types import Array
 from ..data.reading import refuse_unordered
-from ..data.sample import Sample, observed_rows
-from ..model import Estimable
+from ..data.sample import observed_rows
+from ..data.types import Seed, TableLike
 from ..storage.files import storable
 from . import decomposition, plots
 from .decomposition import Columns
-from .forecasting import forecast_columns, joint_cov, quantile_of, running_totals
-from .kalman import Run, Totals
+from .forecasting import forecast_columns, quantile_of
+from .inference import Inference
 from .periodic import difference_variance
 from .predictor import Predictor
 from .report import Report
 from .summary import summarise
-from .uncertainty import estimation_variance, parameter_cov
 
 
 @storable
-class Fit(Predictor):
+class Fit(Predictor[Inference]):
     """A fitted structural model, as ``model.fit`` and ``model.at`` return it.
 
     With ``log=True``, parameters, likelihood, residuals and components are those of the logs.
@@ -38,71 +35,36 @@ class Fit(Predictor):
         Whether the search ended at a maximum. True if the parameters were given.
     """
 
-    def __init__(
-        self, model: Estimable, sample: Sample, values: Array, method: str, converged: bool
-    ) -> None:
-        self.model, self._sample, self._values = model, sample, values
-        self.method, self.converged = method, converged
+    def __init__(self, inference: Inference) -> None:
+        super().__init__(inference)
+        self.model, self.method = inference.model, inference.method
+        self.converged = inference.converged
 
     def _arguments(self) -> dict[str, Any]:
-        given = {"model": self.model, "sample": self._sample, "values": self._values}
+        given = {"model": self.model, "sample": self._sample, "values": self._inference.values}
         return given | {"method": self.method, "converged": self.converged}
 
-    @cached_property
-    def _run(self) -> Run:
-        """The run from the first observation on."""
-        return Run.of(self.model, self._sample, self._values, self.method)
-
-    @cached_property
-    def _whole(self) -> Run:
-        """The run over every step, gaps at the start included."""
-        return Run.of(self.model, self._sample, self._values, self.method, trim=False)
-
-    @cached_property
-    def _end(self) -> tuple[Totals, Run]:
-        """The totals, and an empty run after the data, which has no state if any is diffuse."""
-        return _pass_over(self._run)
-
-    @property
-    def _totals(self) -> Totals:
-        return self._end[0]
-
-    @property
-    def _n_estimated(self) -> int:
-        return len(self._values)
-
-    @property
-    def _period(self) -> int:
-        return getattr(self.model, "_seasonal_period", None) or super()._period
-
-    @cached_property
-    def _one_step(self) -> tuple[Array, Array]:
-        mean, variance = self._run.predictions()
-        before = np.ones((self._run.first, mean.shape[1]))
-        return np.vstack([np.nan * before, mean]), np.vstack([np.inf * before, variance])
+    @classmethod
+    def _rebuild(cls, **arguments: Any) -> Self:
+        return cls(Inference(**arguments))
 
     @property
     def params(self) -> pd.Series:
         """The parameters by name, fixed ones included. Variances are in the data's units."""
-        structure = self._end[1].structure
+        structure = self._inference.structure
         names = [p.name for p in structure.parameters]
-        return pd.Series(structure.with_fixed(self._values), names, name="estimate")
+        return pd.Series(structure.with_fixed(self._inference.values), names, name="estimate")
 
     @property
     def boundary(self) -> list[str]:
         """The estimated parameters that lie on a bound, such as a variance of zero."""
-        free = zip(self._end[1].structure.space.free, self._values)
+        free = zip(self._inference.structure.space.free, self._inference.values)
         return [p.name for p, value in free if value in (p.lower, p.upper)]
-
-    @cached_property
-    def _cov(self) -> Array:
-        usable = len(self._values) and not self.degenerate
-        return parameter_cov(self._run) if usable else np.full((len(self._values),) * 2, np.nan)
 
     def params_cov(self) -> pd.DataFrame:
         """Return the inverse of the observed information, with NaN for `boundary`."""
-        names = [p.name for p in self._end[1].structure.space.free]
-        return pd.DataFrame(self._cov.copy(), names, names)
+        names = [p.name for p in self._inference.structure.space.free]
+        return pd.DataFrame(self._inference.cov.copy(), names, names)
 
     @property
     def stderr(self) -> pd.Series:
@@ -113,32 +75,34 @@ class Fit(Predictor):
     @property
     def loglik(self) -> float:
         """The exact diffuse log-likelihood."""
-        return self._totals.loglik
+        return self._inference.totals.loglik
 
     @property
     def nobs(self) -> int:
         """The number of observations, gaps not counted."""
-        return self._totals.nobs
+        return self._inference.totals.nobs
 
     @property
     def n_diffuse(self) -> int:
         """The number of observations that resolved a diffuse direction."""
-        return self._totals.n_diffuse
+        return self._inference.totals.n_diffuse
 
     @property
     def degenerate(self) -> bool:
         """Whether the model matches the data with no error, so that `loglik` is infinite."""
-        return self.loglik == np.inf
+        return self._inference.degenerate
 
     @property
     def aic(self) -> float:
         """``-2 loglik + 2 (n_diffuse + parameters)``. To rank models, use `stsmc.compare`."""
-        return -2 * self.loglik + 2 * (self.n_diffuse + self._n_estimated)
+        return -2 * self.loglik + 2 * (self.n_diffuse + self._inference.n_estimated)
 
     @property
     def bic(self) -> float:
         """``-2 loglik + log(nobs) (n_diffuse + parameters)``."""
-        return -2 * self.loglik + float(np.log(self.nobs)) * (self.n_diffuse + self._n_estimated)
+        return -2 * self.loglik + float(np.log(self.nobs)) * (
+            self.n_diffuse + self._inference.n_estimated
+        )
 
     def summary(self) -> Report:
         """Return the estimates, their standard errors and the diagnostics, ready to print."""
@@ -152,12 +116,6 @@ class Fit(Predictor):
             columns = [{name: np.sqrt(v) for name, v in named.items()} for named in columns]
         return self._join([pd.DataFrame(named, self._sample.index) for named in columns])
 
-    def _components(self, kind: str) -> tuple[Columns, Columns]:
-        one_of(kind, "kind", ("smoothed", "filtered"))
-        if kind not in (cache := vars(self).setdefault("_decomposed", {})):
-            cache[kind] = decomposition.components(self._whole, kind)
-        return cache[kind]
-
     def components(self, kind: str = "smoothed") -> pd.DataFrame:
         """Return a column for each component. All but the slope add up to the series.
 
@@ -166,22 +124,18 @@ class Fit(Predictor):
         kind : {"smoothed", "filtered"}
             Use all the data, or at each step only the data up to it.
         """
-        return self._frames(self._components(kind)[0])
+        return self._frames(self._inference.components(kind)[0])
 
     def components_se(self, kind: str = "smoothed") -> pd.DataFrame:
         """Return the standard errors of `components`."""
-        return self._frames(self._components(kind)[1], root=True)
-
-    @cached_property
-    def _coefficients(self) -> tuple[Columns, Columns]:
-        return decomposition.coefficients(self._whole)
+        return self._frames(self._inference.components(kind)[1], root=True)
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """The ``estimate`` and ``se`` of each regressor and intervention, at the last step."""
         tables = [
             {name: (mean[name][-1], variance[name][-1] ** 0.5) for name in mean}
-            for mean, variance in zip(*self._coefficients)
+            for mean, variance in zip(*self._inference.coefficients)
         ]
         columns = ["estimate", "se"]
         frames = [pd.DataFrame(list(t.values()), list(t), columns, float) for t in tables]
@@ -189,17 +143,17 @@ class Fit(Predictor):
 
     def coefficient_paths(self) -> pd.DataFrame:
         """Return the smoothed coefficients at every step, for those that drift."""
-        return self._frames(self._coefficients[0])
+        return self._frames(self._inference.coefficients[0])
 
     def coefficient_paths_se(self) -> pd.DataFrame:
         """Return the standard errors of `coefficient_paths`."""
-        return self._frames(self._coefficients[1], root=True)
+        return self._frames(self._inference.coefficients[1], root=True)
 
     def seasonally_adjusted(self) -> pd.Series:
         """Return the series less its smoothed seasonals; with logs, divided by their factors."""
         seasonal = np.zeros_like(self._sample.y)
-        for placed in self._whole.structure.find("seasonal"):
-            seasonal[:, placed.series] += self._components("smoothed")[0][placed.series][
+        for placed in self._inference.whole.structure.find("seasonal"):
+            seasonal[:, placed.series] += self._inference.components("smoothed")[0][placed.series][
                 placed.name
             ]
         adjusted = self._sample.y - seasonal
@@ -211,7 +165,7 @@ class Fit(Predictor):
         This is how to read a periodic seasonal, whose parameters may be infinite. `name`
         chooses among several seasonals.
         """
-        run, tables = self._whole, []
+        run, tables = self._inference.whole, []
         for series in range(run.structure.series):
             found = [p for p in run.structure.find("seasonal", series) if name in (None, p.name)]
             if len(found) != 1:
@@ -226,7 +180,7 @@ class Fit(Predictor):
 
         An observed value stays as it is, with a standard error of zero.
         """
-        mean, variance, *_ = decomposition.observations(self._whole, "smoothed")
+        mean, variance, *_ = decomposition.observations(self._inference.whole, "smoothed")
         return self._table(mean, variance, level, self._sample.index)
 
     def auxiliary_residuals(self) -> pd.DataFrame:
@@ -235,7 +189,7 @@ class Fit(Predictor):
         Each is the t-value that an intervention would have there: ``irregular`` for a pulse,
         ``level`` for a step and ``slope`` for a change of slope.
         """
-        return self._frames(decomposition.auxiliary_residuals(self._whole))
+        return self._frames(decomposition.auxiliary_residuals(self._inference.whole))
 
     def outliers(self, threshold: float = 3.0) -> pd.DataFrame:
         """List the outliers and level breaks whose auxiliary residual passes a threshold.
@@ -245,8 +199,8 @@ class Fit(Predictor):
         DataFrame
             By date, largest first: the ``kind`` of `Intervention` to try, and the ``residual``.
         """
-        structure, tables = self._whole.structure, []
-        for series, named in enumerate(decomposition.auxiliary_residuals(self._whole)):
+        structure, tables = self._inference.whole.structure, []
+        for series, named in enumerate(decomposition.auxiliary_residuals(self._inference.whole)):
             kinds = {"irregular": "pulse"} | {
                 p.name: "step" for p in structure.find("level", series)
             }
@@ -258,31 +212,14 @@ class Fit(Predictor):
             tables.append(table.sort_values("residual", key=np.abs, ascending=False))
         return self._join(tables, axis=0)
 
-    def _table(self, mean: Array, variance: Array, level: float, index: pd.Index) -> Any:
+    def _table(self, mean: Array, variance: Array, level: float, index: pd.Index) -> pd.DataFrame:
         columns = [
             forecast_columns(m, v, level, self._sample.log) for m, v in zip(mean.T, variance.T)
         ]
         return self._join([pd.DataFrame(named, index) for named in columns])
 
-    def _design_after(self, exog: Any, needed: Array) -> Array:
-        calendar = self._sample.calendar.shift(self._sample.steps)
-        return self._end[1].structure.read_design(exog, calendar, needed, by_name=True)
-
-    def _ahead(self, h: int, exog: Any, afresh: bool = False) -> Run:
-        """Return a run whose last steps are the next `h`."""
-        gaps = np.full((whole_number(h, "h"), len(self._sample.names)), np.nan)
-        x, run = self._design_after(exog, np.ones(h, dtype=bool)), self._end[1]
-        if afresh or run.state is None:
-            run = self._run
-        return replace(run, y=np.vstack([run.y, gaps]), x=np.vstack([run.x, x]))
-
-    def _known_ahead(self, h: int, exog: Any) -> Run:
-        if self._end[1].state is None:
-            raise ValueError("this needs every state, and the data leave some of them unknown")
-        return self._ahead(h, exog)
-
     def forecast(
-        self, h: int, level: float = 0.95, exog: Any = None, *, adjust: bool = False
+        self, h: int, level: float = 0.95, exog: TableLike | None = None, *, adjust: bool = False
     ) -> pd.DataFrame:
         """Forecast the next `h` steps.
 
@@ -303,21 +240,13 @@ class Fit(Predictor):
             ``mean``, ``se``, ``lower`` and ``upper``. With ``log=True`` these describe the
             lognormal forecast, and a further column has its ``median``.
         """
-        return self._table(*self._moments(h, exog, adjust), level, self._future(h))
+        return self._table(*self._inference.moments(h, exog, adjust), level, self._future(h))
 
-    def _moments(self, h: int, exog: Any, adjust: bool) -> tuple[Array, Array]:
-        adjust = adjust and not self.degenerate
-        run = self._ahead(h, exog, afresh=adjust)
-        mean, variance = (moment[-h:] for moment in run.predictions())
-        if adjust:
-            out = run("derivatives", outputs=["information", "d_prediction"])
-            added = estimation_variance(run, out["d_prediction"][-h:], out["information"])
-            variance = variance + np.nan_to_num(added)
-        return mean, variance
-
-    def forecast_components(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+    def forecast_components(
+        self, h: int, level: float = 0.95, exog: TableLike | None = None
+    ) -> pd.DataFrame:
         """Forecast each component: under its name are the columns of `forecast`."""
-        run, index = self._ahead(h, exog), self._future(h)
+        run, index = self._inference.ahead(h, exog), self._future(h)
         tables = []
         for means, variances in zip(*decomposition.components(run, "filtered")):
             columns = {
@@ -328,31 +257,24 @@ class Fit(Predictor):
             )
         return self._join(tables)
 
-    def forecast_total(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+    def forecast_total(
+        self, h: int, level: float = 0.95, exog: TableLike | None = None
+    ) -> pd.DataFrame:
         """Forecast running totals: the last row is the sum of all the next `h` steps.
 
         With ``log=True`` the mean and standard error are exact, and the interval is that of
         the lognormal distribution which has them.
         """
-        return self._table(*self._total_moments(h, exog), level, self._future(h))
-
-    def _total_moments(self, h: int, exog: Any) -> tuple[Array, Array]:
-        run = self._known_ahead(h, exog)
-        means, cov = run.predictions()[0].T, joint_cov(run)
-        totals = [running_totals(m, cov[:, i, :, i], self._sample.log) for i, m in enumerate(means)]
-        mean, variance = np.array(totals).transpose(1, 2, 0)
-        return mean, variance
+        return self._table(*self._inference.total_moments(h, exog), level, self._future(h))
 
     def simulate(
-        self, h: int, paths: int = 1000, seed: Any = None, exog: Any = None
+        self, h: int, paths: int = 1000, seed: Seed = None, exog: TableLike | None = None
     ) -> pd.DataFrame:
         """Draw futures given the data, with a row for each of `h` steps and a column a path."""
-        run, index = self._known_ahead(h, exog), self._future(h)
-        draws = run.simulate(h, whole_number(paths, "paths"), np.random.default_rng(seed))
-        draws = np.exp(draws) if self._sample.log else draws
-        return self._join([pd.DataFrame(series, index) for series in draws.T])
+        draws = self._inference.draws(h, paths, np.random.default_rng(seed), exog)
+        return self._join([pd.DataFrame(series, self._future(h)) for series in draws.T])
 
-    def update(self, new: Any, exog: Any = None) -> Self:
+    def update(self, new: TableLike, exog: TableLike | None = None) -> Self:
         """Return a fit with more data, at the same parameters. Only the new data is filtered.
 
         Parameters
@@ -362,28 +284,15 @@ class Fit(Predictor):
         exog : DataFrame or array_like, optional
             The regressors for the new steps.
         """
-        sample, (totals, run) = self._sample, self._end
-        y = sample.read_next(new)
+        y = self._sample.read_next(new)
         refuse_unordered(new, exog)
-        x = self._design_after(exog, observed_rows(y))
-        fit = self._with(sample=sample.extended(y, x))
-        if run.state is not None:
-            added, end = _pass_over(replace(run, y=y, x=x))
-            fit._end = Totals(*(old + more for old, more in zip(totals, added))), end  # type: ignore[arg-type]
-        return fit
+        x = self._inference.design_after(exog, observed_rows(y))
+        return type(self)(self._inference.extended(y, x))
 
-    def plot_components(self, kind: str = "smoothed", level: float = 0.95) -> Any:
+    def plot_components(self, kind: str = "smoothed", level: float = 0.95) -> plots.Figure:
         """Draw the data and each component, with bands of coverage `level`; return the figure."""
         half_width = quantile_of(level) * self.components_se(kind)
-        levels = {placed.name for placed in self._whole.structure.find("level")}
-        noise = {placed.name for placed in self._whole.structure.find("irregular")}
+        levels = {placed.name for placed in self._inference.whole.structure.find("level")}
+        noise = {placed.name for placed in self._inference.whole.structure.find("irregular")}
         data = self._columns(self._sample.y)
         return plots.components(data, self.components(kind), half_width, levels, noise)
-
-
-def _pass_over(run: Run) -> tuple[Totals, Run]:
-    out = run("filter", outputs=["final_state"])
-    totals, state, steps = run.totals(out), (out["final_state"][0], out["final_cov"][0]), len(run.y)
-    run = replace(run, first=run.first + steps, origin=run.origin + steps)
-    known = None if np.isnan(state[0]).any() else state
-    return totals, replace(run, y=run.y[:0], x=run.x[:0], state=known)

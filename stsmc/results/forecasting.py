@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .._types import Array
 from ..statespace.moments import observation_cov
-from .kalman import Run
+from .kalman import FilterRun
 
 
 def quantile_of(level: float) -> float:
@@ -48,7 +48,7 @@ def forecast_columns(mean: Array, variance: Array, level: float, log: bool) -> d
         }
 
 
-def joint_cov(run: Run) -> Array:
+def joint_cov(run: FilterRun) -> Array:
     """Return the covariance of a run that is all gaps, in shape (h, p, h, p)."""
     assert run.state is not None
     return observation_cov(lambda name, t: run.matrix(name, t)[0], run.state[1], len(run.y))

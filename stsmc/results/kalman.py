@@ -9,12 +9,12 @@ import numpy as np
 
 from .. import kernels
 from .._types import Array
-from ..components.parameter_space import Space
+from ..components.parameter_space import ParameterSpace
 from ..components.structure import Placed, Structure
 from ..data.sample import Sample, first_observed
 from ..estimation.likelihood import Rows, pull_back
 from ..kernels import Term
-from ..model import Estimable
+from ..model import Estimable, assembler_of
 from ..statespace.accuracy import loses_digits, warn_of_cancellation
 
 
@@ -27,7 +27,7 @@ class Totals(NamedTuple):
 
 
 @dataclass
-class Run:
+class FilterRun:
     """Calls the kernel. Results that concern a level have the centre added back.
 
     Attributes
@@ -56,21 +56,16 @@ class Run:
 
     @classmethod
     def of(
-        cls, model: Estimable, sample: Sample, values: Any, method: str, trim: bool = True
-    ) -> "Run":
-        """Return the run over a sample, from its first observation if `trim`.
-
-        `values` is an array of the free parameters, or a user's mapping.
-        """
+        cls, model: Estimable, sample: Sample, values: Array, method: str, trim: bool = True
+    ) -> "FilterRun":
+        """Return the run over a sample, from its first observation if `trim`."""
         y = sample.y
         first = first_observed(y) if trim else 0
-        structure = model._structure(sample.calendar, sample.names, first)
+        structure = assembler_of(model).structure(sample.calendar, sample.names, first)
         centre = np.zeros((1, structure.series))
         for i, centred in enumerate(structure.centred):
             at = first if trim and structure.series == 1 else first_observed(y[:, i, None])
             centre[0, i] = y[at, i] if centred else 0
-        if not isinstance(values, np.ndarray):
-            values = structure.read_parameters(values)
         return cls(structure, y[first:], sample.x[first:], centre, values, method, first)
 
     @property
@@ -144,7 +139,7 @@ class Run:
             np.inf if exact and not status else loglik, regular + resolved + exact, resolved
         )
 
-    def scores(self, points: Array, space: Space) -> Array:
+    def scores(self, points: Array, space: ParameterSpace) -> Array:
         """Return the score at several points of a space."""
         out = self.rows(len(points)).run(
             "score", self.structure.system, space.weights(points), method=self.method

@@ -1,7 +1,7 @@
 """Figures, drawn with matplotlib. Each takes labelled results, of one series or several."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,11 @@ from scipy.special import ndtri
 
 from .._types import Array
 from .diagnostics import autocorrelations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any  # matplotlib is optional, and slow to import
 
 INK, COLOUR, ACCENT = "0.35", "#1f5fa8", "#c2452d"
 

@@ -1,18 +1,24 @@
 """The summary of a structural fit."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..components.seasonal import Seasonal
 from ..components.variance import Periodic
 from .periodic import difference_variance
+from .predictor import inference_of
 from .report import Report
 
+if TYPE_CHECKING:
+    from .fit import Fit
 
-def summarise(fit: Any) -> Report:
+
+def summarise(fit: "Fit") -> Report:
     """Return the report of a `Fit`."""
-    sample, calendar = fit._sample, fit._sample.calendar
+    sample = inference_of(fit).sample
+    calendar = sample.calendar
     names = ", ".join("y" if name is None else str(name) for name in sample.names)
     first, last = (str(calendar.label(t)).removesuffix(" 00:00:00") for t in (0, sample.steps - 1))
     gaps = sample.y.size - fit.nobs
@@ -40,21 +46,23 @@ def summarise(fit: Any) -> Report:
     return Report(title, "\n".join(facts), table, coefficients, *_seasons(fit), *_diagnostics(fit))
 
 
-def _seasons(fit: Any) -> list[pd.DataFrame]:
+def _seasons(fit: "Fit") -> list[pd.DataFrame]:
     """Return a readable table for each periodic seasonal."""
-    run = fit._whole
+    run = inference_of(fit).whole
     return [
-        difference_variance(run, placed, fit._sample.calendar).to_frame()
+        difference_variance(run, placed, inference_of(fit).sample.calendar).to_frame()
         for placed in run.structure.find("seasonal")
-        if isinstance(placed.component.variance, Periodic) and not placed.component.period % 1
+        if isinstance(seasonal := placed.component, Seasonal)
+        and isinstance(seasonal.variance, Periodic)
+        and not seasonal.period % 1
     ]
 
 
-def _diagnostics(fit: Any) -> list[pd.DataFrame]:
-    residuals = int((~np.isnan(fit._standardised)).sum(axis=0).min())
+def _diagnostics(fit: "Fit") -> list[pd.DataFrame]:
+    residuals = int((~np.isnan(inference_of(fit).standardised)).sum(axis=0).min())
     if residuals < 9:
         return []
-    tests = fit.diagnostics(min(15, residuals // 3))
+    tests: Any = fit.diagnostics(min(15, residuals // 3))
     several = isinstance(tests, dict)
     return [
         (pd.concat({k: t.table for k, t in tests.items()}) if several else tests.table).round(3)

@@ -6,10 +6,10 @@ from .._types import Array
 from ..components.parameter_space import complex_step
 from ..estimation.covariance import observed_cov
 from ..estimation.likelihood import pull_back
-from .kalman import Run
+from .kalman import FilterRun
 
 
-def parameter_cov(run: Run) -> Array:
+def parameter_cov(run: FilterRun) -> Array:
     """Return the covariance of a run's free parameters."""
     structure = run.structure
     space, x = structure.search, structure.to_search(run.values[None])
@@ -24,7 +24,7 @@ def parameter_cov(run: Run) -> Array:
     return np.where(np.outer(inside, inside), cov, np.nan)
 
 
-def estimation_variance(run: Run, gradients: Array, information: Array) -> Array:
+def estimation_variance(run: FilterRun, gradients: Array, information: Array) -> Array:
     """Return g' Cov g, with Cov the inverse of the information and parameters on a bound fixed.
 
     `gradients` has shape (rows, cells, weights), and `information` a matrix for each problem.

@@ -298,3 +298,16 @@ class StateSpace:
         if varying := self._steps.keys() - {"d", "c"}:
             raise ValueError(f"a steady state needs constant matrices, and {min(varying)} varies")
         return steady_state(self.Z, self.H, self.T, self._matrices["Q"])
+
+
+def matrices_of(model: StateSpace) -> dict[str, Array]:
+    """Return a model's matrices as the kernel has them."""
+    return model._matrices
+
+
+def differentiate(
+    model: StateSpace, y: Any, directions: Sequence[Mapping[str, Array]], method: str
+) -> dict[str, Array]:
+    """Return the kernel's derivatives along changes in `matrices_of` the model."""
+    system, weights = model._compile("", directions), np.zeros((1, len(directions)))
+    return kernels.run("derivatives", system, model._read(y), weights, method=method)

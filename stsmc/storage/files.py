@@ -27,17 +27,12 @@ FORMAT = 1
 _CONTENTS = "contents.json"
 _Class = TypeVar("_Class", bound=type)
 
-# By name: the class, and the arguments from which it is rebuilt.
-_CLASSES: dict[str, tuple[type, Callable[[Any], Mapping[str, Any]]]] = {}
+_CLASSES: dict[str, type] = {}
 
 
 def storable(cls: _Class) -> _Class:
-    """Register a dataclass, or a class whose ``_arguments()`` rebuild it."""
-
-    def fields(value: Any) -> dict[str, Any]:
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-
-    _CLASSES[cls.__name__] = cls, getattr(cls, "_arguments", fields)
+    """Register a dataclass, or a subclass of `Storable`."""
+    _CLASSES[cls.__name__] = cls
     return cls
 
 
@@ -52,9 +47,9 @@ class Storable:
     def _arguments(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _with(self, **changes: Any) -> Self:
-        """Return a copy with some arguments changed, and nothing that was computed on demand."""
-        return type(self)(**self._arguments() | changes)
+    @classmethod
+    def _rebuild(cls, **arguments: Any) -> Self:
+        return cls(**arguments)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `stsmc.load` reads. It appears whole, or not at all."""
@@ -82,7 +77,15 @@ class Storable:
 
 
 def _rebuild(cls: type, arguments: dict[str, Any]) -> Any:
-    return cls(**arguments)
+    return cls._rebuild(**arguments) if issubclass(cls, Storable) else cls(**arguments)
+
+
+def _arguments_of(value: Any) -> dict[str, Any]:
+    if isinstance(value, Storable):
+        return value._arguments()
+    if isinstance(value, Sample):
+        return value.arguments()
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -145,10 +148,9 @@ def _describe(value: Any) -> tuple[str, Any]:
     if isinstance(value, pd.Index):
         plain = isinstance(value.dtype, np.dtype) and value.dtype.kind in "iuf"
         return "index", [value.to_numpy() if plain else value.tolist(), value.name]
-    cls, arguments = _CLASSES.get(type(value).__name__, (None, None))
-    if cls is not type(value) or arguments is None:
+    if _CLASSES.get(type(value).__name__) is not type(value):
         raise TypeError(f"a {type(value).__name__} cannot be saved in this format; use pickle")
-    return "object", [cls.__name__, dict(arguments(value))]
+    return "object", [type(value).__name__, _arguments_of(value)]
 
 
 def _dateutil_zone(zone: Any) -> str | None:
@@ -179,7 +181,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "timedelta": lambda nanoseconds: pd.Timedelta(nanoseconds).to_pytimedelta(),
     "offset": lambda parts: _offset(*parts),
     "index": lambda parts: pd.Index(parts[0], name=parts[1], tupleize_cols=False),
-    "object": lambda parts: _CLASSES[parts[0]][0](**parts[1]),
+    "object": lambda parts: _rebuild(_CLASSES[parts[0]], parts[1]),
 }
 
 

@@ -64,7 +64,7 @@ def test_simulation_confirms_the_variances():
         fit = part.at(series, {name: np.dot(w, cov) for name, cov in covs.items()})
         return fit.residuals() * fit.forecast(1)["se"].iloc[0]
 
-    joint = sts.analyses.totals.multivariate(model.at(y, params), weights)
+    joint = sts.aggregation.totals.multivariate(model.at(y, params), weights)
     found = [
         errors(y["a"], [1, 0, 0]) - 2 * errors(y["b"], [0, 0, 1]),
         y @ weights - joint.mean,
@@ -87,7 +87,7 @@ def test_simulation_confirms_the_size_of_the_estimation_adjustment():
     for _ in range(400):
         y = LOCAL.simulate(200, truth, rng)
         fit = LOCAL.fit(y)
-        estimated, known = (sts.analyses.totals.direct(each) for each in (fit, LOCAL.at(y, truth)))
+        estimated, known = (sts.aggregation.totals.direct(each) for each in (fit, LOCAL.at(y, truth)))
         moved.append(np.mean((estimated.mean - known.mean)[1:] ** 2))
         adjustment.append(np.mean(estimated.estimation[1:]))
     assert np.mean(adjustment) == approx(np.mean(moved), rel=0.2)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import stsmc as sts
+from stsmc.model import assembler_of
 
 from dense import differences
 from textbook import reference
@@ -61,7 +62,7 @@ def example(model, seed=0):
     """Parameters inside their bounds, data with gaps, and regressors if the model reads any."""
     rng = np.random.default_rng(seed)
     params = {}
-    for p in model._structure(sts.data.calendar.PLAIN).parameters:
+    for p in assembler_of(model).structure().parameters:
         low, high = (max(p.lower, 0.2), min(p.upper, 1)) if p.power else p.starts
         params[p.name] = low + (high - low) * rng.uniform(0.3, 0.7) if p.value is None else p.value
     exog = None
@@ -130,7 +131,7 @@ def test_fit_is_a_maximum_in_any_units(model):
         >= model.loglik(y, params, exog) - 2e-6
     )
     assert_allclose(model.at(y, fit.params, exog).loglik, fit.loglik, rtol=1e-12)
-    if model._structure(sts.data.calendar.PLAIN).scalable:
+    if assembler_of(model).structure().scalable:
         scaled = model.fit(y * 1e6, exog)
         shift = (fit.nobs - fit.n_diffuse) * np.log(1e6)
         assert_allclose(scaled.loglik + shift, fit.loglik, atol=1e-5)

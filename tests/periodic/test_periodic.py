@@ -11,6 +11,7 @@ from scipy.linalg import convolution_matrix
 
 import stsmc as sts
 from stsmc import Irregular, Level, Periodic, Seasonal, Slope
+from stsmc.results.predictor import inference_of
 
 from textbook import matrices, reference
 
@@ -282,7 +283,9 @@ def test_the_moving_average_reproduces_the_autocovariances(model):
     for k, gamma in enumerate(form.vector_autocovariances()):
         assert_allclose(sum(B[j + k] @ B[j].T for j in range(len(B) - k)), gamma, atol=1e-9)
     # Its shocks are the innovations, which the filter's variances approach.
-    filtered = model.at(np.sin(np.arange(40_000.0) ** 2), some_params(model))._one_step[1]
+    filtered = inference_of(
+        model.at(np.sin(np.arange(40_000.0) ** 2), some_params(model))
+    ).one_step[1]
     assert_allclose(variance, filtered[-4:, 0], rtol=1e-3)
 
 

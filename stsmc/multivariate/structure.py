@@ -18,6 +18,7 @@ from ..components.parameter_space import complex_step
 from ..components.parameters import Parameter
 from ..components.structure import Placed, Structure
 from ..components.variance import Periodic
+from ..data.types import Params
 from ..kernels import Term
 
 MOST_SERIES = 20  # with a full covariance, the work grows like the sixth power of this
@@ -154,6 +155,12 @@ class LinkedStructure(Structure):
                     terms.append(_between(term, first, second)._replace(weight=weight))
         self.add_part([*parameters, *shapes], weights, terms, _chart(link, variance, shapes))
 
+    @property
+    def n_estimated(self) -> int:
+        """The free parameters, less those that a reduced rank ties to the others."""
+        spare = [len(link.members) - link.rank for link in self.links.values()]
+        return len(self.space.free) - sum(k * (k + 1) // 2 for k in spare)
+
     def covariance(self, link: Link, values: Array) -> Array:
         """Return a link's matrix, given all the free parameters."""
         return link.matrix(values[..., self.space.slices[link.part]])
@@ -200,7 +207,7 @@ class LinkedStructure(Structure):
             bend[:, at, at] = 2 * np.kron(absolute, np.eye(link.rank))
         return bend
 
-    def read_parameters(self, params: Mapping[str, float], argument: str = "params") -> Array:
+    def read_parameters(self, params: Params, argument: str = "params") -> Array:
         """Also check that each matrix is a covariance of the rank allowed."""
         values = super().read_parameters(params, argument)
         for link in self.links.values():

@@ -1,0 +1,16 @@
+"""The forms in which users give data, as names for annotations."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+# Anything that NumPy can read is an ArrayLike, polars' series and frames included.
+SeriesLike: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
+TableLike: TypeAlias = SeriesLike | Mapping[Hashable, SeriesLike] | Mapping[str, SeriesLike]
+ManySeries: TypeAlias = TableLike | Sequence[SeriesLike]
+Params: TypeAlias = Mapping[str, float] | pd.Series
+Starts: TypeAlias = Params | Sequence[Params]
+Seed: TypeAlias = int | np.random.Generator | None

@@ -1,0 +1,74 @@
+"""The result of fitting a joint model."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..data.types import TableLike
+from ..results.fit import Fit
+from ..results.forecasting import joint_cov, lognormal_moments
+from ..results.report import Report
+from ..storage.files import storable
+from .structure import factor
+
+
+@storable
+class SUTSEFit(Fit):
+    """A fitted `SUTSE` model.
+
+    It has all that a `Fit` has. Tables get an outer level of columns for the series, so that
+    ``fit.forecast(12)["front"]`` is one series' table, and `diagnostics` gives a dict.
+    Residuals are uncorrelated: each is given the past and the columns before it.
+    """
+
+    def _join(self, parts: list[Any], axis: int = 1) -> Any:
+        named = dict(zip(self._sample.names, parts))
+        return (
+            pd.concat(named, axis=axis) if isinstance(parts[0], pd.DataFrame | pd.Series) else named
+        )
+
+    def _columns(self, values: Array) -> Any:
+        return pd.DataFrame(values, self._sample.index, self._sample.names)
+
+    def covariance(self, component: str) -> pd.DataFrame:
+        """Return the covariance of one component's shocks, among the series that have it."""
+        structure, params = self._inference.whole.structure, self.params
+        names = [self._sample.names[p.series] for p in structure.placed if p.name == component]
+        if not names or any(f"{component}[{name}]" not in params for name in names):
+            raise ValueError(f"{component!r} is not a component with one variance in each series")
+
+        def entry(a: Hashable, b: Hashable) -> float:
+            return params.get(f"{component}[{a}]" if a == b else f"{component}[{a},{b}]", 0.0)
+
+        upper = np.triu([[entry(a, b) for b in names] for a in names])
+        return pd.DataFrame(upper + np.triu(upper, 1).T, names, names)
+
+    @property
+    def ranks(self) -> pd.Series:
+        """The rank of each covariance matrix that the series share."""
+        structure: Any = self._inference.whole.structure
+        roots = {
+            n: factor(structure.covariance(k, self._inference.values), k.rank)
+            for n, k in structure.links.items()
+        }
+        return pd.Series(
+            {name: root.any(axis=0).sum() for name, root in roots.items()}, name="rank", dtype=int
+        )
+
+    def summary(self) -> Report:
+        """Return the estimates, the matrices' ranks and the diagnostics, ready to print."""
+        report = super().summary()
+        facts, estimates, *rest = report.sections
+        return Report(report.title, facts, estimates, self.ranks.to_frame(), *rest)
+
+    def forecast_cov(self, h: int, exog: TableLike | None = None) -> pd.DataFrame:
+        """Return the joint covariance of the next `h` steps, by date and series on both axes."""
+        run, index = self._inference.known_ahead(h, exog), self._future(h)
+        labels = pd.MultiIndex.from_product([index, self._sample.names])
+        cov = joint_cov(run).reshape(len(labels), -1)
+        if self._sample.log:
+            cov = lognormal_moments(run.predictions()[0].ravel(), cov)[1]
+        return pd.DataFrame(cov, labels, labels)
