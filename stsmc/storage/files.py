@@ -9,6 +9,7 @@ import datetime
 import json
 import os
 import secrets
+import shutil
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ from ..data.calendar import Calendar
 from ..data.panel import Panel
 from ..data.sample import Sample
 
-FORMAT = 1
+FORMAT = 2
 _CONTENTS = "contents.json"
 _Class = TypeVar("_Class", bound=type)
 
@@ -61,6 +62,8 @@ class Storable:
         draft = target.with_name(f".stsmc-{secrets.token_hex(8)}.tmp")
         try:
             with open(draft, "xb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)  # before there is anything in it to read
                 with zipfile.ZipFile(file, "w") as archive:
                     archive.writestr(_CONTENTS, json.dumps(contents, allow_nan=False))
                     for number, array in enumerate(arrays):

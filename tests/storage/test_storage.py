@@ -85,6 +85,14 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
     assert list(path.parent.iterdir()) == [path]
 
 
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o400])
+def test_a_replaced_file_keeps_its_mode(path, mode):
+    path.chmod(mode)
+    FIT.update(1500).save(path)
+    assert path.stat().st_mode & 0o777 == mode
+    assert sts.load(path).nobs == FIT.nobs + 1
+
+
 def test_a_users_component_is_not_saved_as_its_parent(path):
     @dataclass(frozen=True)
     class Level(sts.Level):
