@@ -176,6 +176,7 @@ class Structure:
         shocks: Sequence[int] = (),
         state: tuple[Array, Array] | None = None,
         prompt: bool = True,
+        diffuse: Array | None = None,
     ) -> System:
         """Return the kernel's system.
 
@@ -189,8 +190,11 @@ class Structure:
             A mean and a covariance to start from, in place of the model's own start.
         prompt : bool
             False carries every diffuse direction along.
+        diffuse : ndarray, optional
+            Diffuse directions in place of the model's own.
         """
-        terms, diffuse = self.starting_from(state), self.diffuse.shape[1] * (state is None)
+        diffuse = self.diffuse if diffuse is None else diffuse
+        terms, count = self.starting_from(state, diffuse), diffuse.shape[1] * (state is None)
         for row, parts in enumerate(watch):
             terms += [t._replace(matrix="W", row=np.full_like(t.row, row)) for t in parts]
         terms += [Term("G", 1.0, [row], [at]) for row, at in enumerate(shocks)]
@@ -198,18 +202,21 @@ class Structure:
             terms,
             states=self.states,
             series=self.series,
-            diffuse=diffuse,
-            prompt=self.prompt if diffuse and prompt else 0,
+            diffuse=count,
+            prompt=self.prompt if count and prompt else 0,
             weights=self.space.n_weights,
             watched=len(watch),
             shocks=len(shocks),
         )
 
-    def starting_from(self, state: tuple[Array, Array] | None) -> list[Term]:
+    def starting_from(
+        self, state: tuple[Array, Array] | None, diffuse: Array | None = None
+    ) -> list[Term]:
         """Return all terms, with the model's own start or with a given mean and covariance."""
         if state is None:
-            rows, cols = np.nonzero(self.diffuse)
-            return [*self.terms, Term("A", self.diffuse[rows, cols], rows, cols)]
+            diffuse = self.diffuse if diffuse is None else diffuse
+            rows, cols = np.nonzero(diffuse)
+            return [*self.terms, Term("A", diffuse[rows, cols], rows, cols)]
         start = [Term("a1", state[0]), Term("P1", state[1])]
         return [term for term in self.terms if term.matrix != "P1"] + start
 

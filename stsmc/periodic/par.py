@@ -1,5 +1,6 @@
 """Periodic autoregressions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +13,7 @@ from .._types import Array, one_of, whole_number
 from ..components.variance import Periodic, classes_of
 from ..data.reading import read_exog, read_series
 from ..data.sample import Sample, prepare
+from ..data.types import SeriesLike, TableLike
 from ..results.forecasting import forecast_columns
 from ..results.inference import Predictions
 from ..results.predictor import Predictor
@@ -21,7 +23,7 @@ from ..storage.files import storable
 from .selection import Selection, Sets, search_sets
 
 
-def _read(y: Any, log: bool) -> Sample:
+def _read(y: SeriesLike, log: bool) -> Sample:
     values, calendar, names = read_series(y)
     return Sample(prepare(values, calendar, log), np.empty((len(values), 0)), calendar, names, log)
 
@@ -61,7 +63,7 @@ class PAR:
         distinct = np.size(self.distinct) and Periodic(self.period, self.distinct).distinct
         vars(self).update(distinct=distinct or ())
 
-    def fit(self, y: Any, log: bool = False) -> "PARFit":
+    def fit(self, y: SeriesLike, log: bool = False) -> "PARFit":
         """Estimate the model. Seasons follow the calendar of dated data, as in `Periodic`."""
         return self._fit(_read(y, log), self.order)
 
@@ -104,7 +106,7 @@ class PAR:
     @classmethod
     def select(
         cls,
-        y: Any,
+        y: SeriesLike,
         period: int | None = None,
         max_order: int = 4,
         *,
@@ -288,7 +290,14 @@ class PARFit(Predictor[Autoregression]):
         table = self.params if self.model.trend else self.params.drop(columns="trend")
         return Report("Periodic autoregression" + " of the logs" * self._sample.log, facts, table)
 
-    def forecast(self, h: int, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+    def forecast(
+        self,
+        h: int,
+        level: float = 0.95,
+        exog: TableLike | None = None,
+        *,
+        quantiles: Sequence[float] | None = None,
+    ) -> pd.DataFrame:
         """Forecast the next `h` steps, as `Fit.forecast` does. There are no regressors."""
         sample, order, h = self._sample, self.model.order, whole_number(h, "h")
         read_exog(exog, (), sample.calendar, h)
@@ -303,11 +312,11 @@ class PARFit(Predictor[Autoregression]):
         system = StateSpace(unit, 0, T[1:], noise, a1=T[0] @ lags[first] + c[0], P1=noise, c=c[1:])
         found = system.filter(y[first:])
         columns = forecast_columns(
-            found.state[-h:, 0], found.state_cov[-h:, 0, 0], level, sample.log
+            found.state[-h:, 0], found.state_cov[-h:, 0, 0], level, sample.log, quantiles
         )
         return pd.DataFrame(columns, self._future(h))
 
-    def update(self, new: Any) -> Self:
+    def update(self, new: SeriesLike) -> Self:
         """Return a fit with more data and the same coefficients, as `Fit.update` does."""
         y = self._sample.read_next(new)
         return type(self)(replace(self._inference, sample=self._sample.extended(y, y[:, :0])))

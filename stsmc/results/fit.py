@@ -1,5 +1,6 @@
 """A structural model at given parameters, with its data."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..data.types import Seed, TableLike
 from ..storage.files import storable
 from . import decomposition, plots
 from .decomposition import Columns
-from .forecasting import forecast_columns, quantile_of
+from .forecasting import Adjust, forecast_columns, quantile_of
 from .inference import Inference
 from .periodic import difference_variance
 from .predictor import Predictor
@@ -86,6 +87,11 @@ class Fit(Predictor[Inference]):
     def n_diffuse(self) -> int:
         """The number of observations that resolved a diffuse direction."""
         return self._inference.totals.n_diffuse
+
+    @property
+    def diffuse_steps(self) -> int:
+        """The length of the diffuse phase: the steps up to the last of those observations."""
+        return self._inference.diffuse_steps
 
     @property
     def degenerate(self) -> bool:
@@ -212,14 +218,28 @@ class Fit(Predictor[Inference]):
             tables.append(table.sort_values("residual", key=np.abs, ascending=False))
         return self._join(tables, axis=0)
 
-    def _table(self, mean: Array, variance: Array, level: float, index: pd.Index) -> pd.DataFrame:
+    def _table(
+        self,
+        mean: Array,
+        variance: Array,
+        level: float,
+        index: pd.Index,
+        quantiles: Sequence[float] | None = None,
+    ) -> pd.DataFrame:
         columns = [
-            forecast_columns(m, v, level, self._sample.log) for m, v in zip(mean.T, variance.T)
+            forecast_columns(mean[:, i], variance[:, i], level, self._sample.log, quantiles)
+            for i in range(mean.shape[1])
         ]
         return self._join([pd.DataFrame(named, index) for named in columns])
 
     def forecast(
-        self, h: int, level: float = 0.95, exog: TableLike | None = None, *, adjust: bool = False
+        self,
+        h: int,
+        level: float = 0.95,
+        exog: TableLike | None = None,
+        *,
+        adjust: Adjust = False,
+        quantiles: Sequence[float] | None = None,
     ) -> pd.DataFrame:
         """Forecast the next `h` steps.
 
@@ -230,9 +250,13 @@ class Fit(Predictor[Inference]):
             The coverage of the intervals.
         exog : DataFrame or array_like, optional
             The future regressors, matched by name and date.
-        adjust : bool
-            Add the variance due to estimating the parameters: g' Cov g, with g the forecast's
-            gradient and Cov the inverse of the information.
+        adjust : {False, True, "average"}
+            How to allow for the parameters being estimates. "average" mixes the forecasts at
+            parameters drawn from their posterior, which keeps the coverage on short series and
+            costs about 3,000 likelihoods. True adds g' Cov g to the variance, with g the
+            forecast's gradient and Cov the inverse of the information.
+        quantiles : sequence of float, optional
+            Adds a column for each probability, such as ``q0.1``.
 
         Returns
         -------
@@ -240,7 +264,8 @@ class Fit(Predictor[Inference]):
             ``mean``, ``se``, ``lower`` and ``upper``. With ``log=True`` these describe the
             lognormal forecast, and a further column has its ``median``.
         """
-        return self._table(*self._inference.moments(h, exog, adjust), level, self._future(h))
+        moments = self._inference.moments(h, exog, adjust)
+        return self._table(*moments, level, self._future(h), quantiles)
 
     def forecast_components(
         self, h: int, level: float = 0.95, exog: TableLike | None = None
@@ -258,14 +283,21 @@ class Fit(Predictor[Inference]):
         return self._join(tables)
 
     def forecast_total(
-        self, h: int, level: float = 0.95, exog: TableLike | None = None
+        self,
+        h: int,
+        level: float = 0.95,
+        exog: TableLike | None = None,
+        *,
+        adjust: Adjust = False,
+        quantiles: Sequence[float] | None = None,
     ) -> pd.DataFrame:
         """Forecast running totals: the last row is the sum of all the next `h` steps.
 
-        With ``log=True`` the mean and standard error are exact, and the interval is that of
-        the lognormal distribution which has them.
+        The arguments are those of `forecast`. With ``log=True`` the mean and standard error are
+        exact, and the interval is that of the lognormal distribution which has them.
         """
-        return self._table(*self._inference.total_moments(h, exog), level, self._future(h))
+        moments = self._inference.total_moments(h, exog, adjust)
+        return self._table(*moments, level, self._future(h), quantiles)
 
     def simulate(
         self, h: int, paths: int = 1000, seed: Seed = None, exog: TableLike | None = None

@@ -1,5 +1,6 @@
 """What a fit knows, as plain arrays. `Fit` puts the labels on them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -13,8 +14,9 @@ from ..data.types import TableLike
 from ..model import Estimable, assembler_of
 from . import decomposition
 from .decomposition import Columns
-from .forecasting import joint_cov, log_densities, running_totals, standardise
+from .forecasting import Adjust, joint_cov, log_densities, read_adjust, running_totals, standardise
 from .kalman import FilterRun, Totals
+from .posterior import parameter_draws
 from .uncertainty import estimation_variance, parameter_cov
 
 
@@ -47,6 +49,11 @@ class Predictions:
     def standardised(self) -> Array:
         """The errors over their standard deviations."""
         return standardise(self.sample.y, *self.one_step)
+
+    @property
+    def fitted(self) -> Array:
+        """Each cell's prediction from earlier steps, in the data's units; of logs, the median."""
+        return np.exp(self.one_step[0]) if self.sample.log else self.one_step[0]
 
     @property
     def log_densities(self) -> Array:
@@ -114,6 +121,26 @@ class Inference(Predictions):
         before = np.ones((self.run.first, mean.shape[1]))
         return np.vstack([np.nan * before, mean]), np.vstack([np.inf * before, variance])
 
+    @property
+    def fitted(self) -> Array:
+        """Each cell's prediction from earlier steps alone, and not from other series."""
+        if self.structure.series == 1:
+            return super().fitted
+        run = self.whole
+        signals = [decomposition.signal_of(run.structure, i) for i in range(run.structure.series)]
+        mean = run.sums(signals, "predicted")[0]
+        return np.exp(mean) if self.sample.log else mean
+
+    @property
+    def _resolving(self) -> Array:
+        """Which cells resolved a diffuse direction."""
+        return np.isinf(self.one_step[1]) & ~np.isnan(self.sample.y)
+
+    @property
+    def diffuse_steps(self) -> int:
+        """The steps up to the last that resolved a diffuse direction."""
+        return int(np.flatnonzero(self._resolving.any(axis=1)).max(initial=-1)) + 1
+
     @cached_property
     def cov(self) -> Array:
         """The covariance of `values`."""
@@ -146,33 +173,84 @@ class Inference(Predictions):
         return replace(run, y=np.vstack([run.y, gaps]), x=np.vstack([run.x, x]))
 
     def known_ahead(self, h: int, exog: TableLike | None) -> FilterRun:
-        """Do the same, from a state that the data determine."""
-        if self._end[1].state is None:
-            raise ValueError("this needs every state, and the data leave some of them unknown")
-        return self.ahead(h, exog)
+        """Return a run of just those steps, with any part of the state that is unknown at zero."""
+        run = self.ahead(h, exog)
+        if run.state is not None:
+            return run
+        return replace(self._end[1], y=run.y[-h:], x=run.x[-h:], state=self._known_state)
 
-    def moments(self, h: int, exog: TableLike | None, adjust: bool) -> tuple[Array, Array]:
-        """Return the mean and variance of each of the next `h` steps, as modelled."""
-        adjust = adjust and not self.degenerate
-        run = self.ahead(h, exog, afresh=adjust)
-        mean, variance = (moment[-h:] for moment in run.predictions())
-        if adjust:
-            out = run("derivatives", outputs=["information", "d_prediction"])
-            added = estimation_variance(run, out["d_prediction"][-h:], out["information"])
-            variance = variance + np.nan_to_num(added)
+    @cached_property
+    def _known_state(self) -> tuple[Array, Array]:
+        """The final state of the model that lacks the diffuse directions which never showed."""
+        run, steps = self.run, self.diffuse_steps - self.run.first
+        diffuse, seen = run.structure.diffuse, self._resolving[run.first :][:steps]
+        gaps = replace(run, y=np.nan * run.y[:steps], x=run.x[:steps], centre=0 * run.centre)
+        still = np.zeros((len(diffuse),) * 2)
+        effects = [replace(gaps, state=(a, still)).predictions()[0][seen] for a in diffuse.T]
+        shown = np.linalg.qr(np.array(effects))[0]
+        system = run.structure.compile(diffuse=diffuse @ shown, prompt=False)
+        out = run("filter", system, outputs=["final_state"])
+        return out["final_state"][0], out["final_cov"][0]
+
+    def unknown_ahead(self, h: int, exog: TableLike | None) -> Array:
+        """Return which cells of the next `h` steps the data say nothing about."""
+        if self._end[1].state is not None:
+            return np.zeros((h, len(self.sample.names)), dtype=bool)
+        return np.isinf(self.moments(h, exog, adjust=False)[1])
+
+    @cached_property
+    def posterior(self) -> list[Self]:
+        """The same at draws of the parameters, if there are any to draw."""
+        if self.degenerate or not len(self.values):
+            return [self]
+        model, sample, method = self.model, self.sample, self.method
+        return [type(self)(model, sample, v, method, True) for v in parameter_draws(self.run)]
+
+    def moments(self, h: int, exog: TableLike | None, adjust: Adjust) -> tuple[Array, Array]:
+        """Return the mean and variance of the next `h` steps as modelled, in shape (h, series).
+
+        To be averaged, they have a last axis of draws.
+        """
+        if read_adjust(adjust) == "average":
+            return _stacked([each.moments(h, exog, False) for each in self.posterior])
+        mean, variance = (moment[-h:] for moment in self.ahead(h, exog).predictions())
+        if adjust and not self.degenerate:
+            variance = variance + self._estimation_variance(h, exog, lambda slopes: slopes)
         return mean, variance
 
-    def total_moments(self, h: int, exog: TableLike | None) -> tuple[Array, Array]:
+    def total_moments(
+        self, h: int, exog: TableLike | None, adjust: Adjust = False
+    ) -> tuple[Array, Array]:
         """Do the same for their running totals."""
-        run = self.known_ahead(h, exog)
-        means, cov = run.predictions()[0].T, joint_cov(run)
-        totals = [running_totals(m, cov[:, i, :, i], self.sample.log) for i, m in enumerate(means)]
+        if read_adjust(adjust) == "average":
+            return _stacked([each.total_moments(h, exog) for each in self.posterior])
+        run, log = self.known_ahead(h, exog), self.sample.log
+        means, cov = run.predictions()[0], joint_cov(run)
+        totals = [running_totals(m, cov[:, i, :, i], log) for i, m in enumerate(means.T)]
         mean, variance = np.array(totals).transpose(1, 2, 0)
-        return mean, variance
+        if adjust and not self.degenerate:
+            # The log of a total moves with each step's log in proportion to that step's share.
+            sizes = np.exp(means - means.max(axis=0))[..., None] if log else 1
+            scale = np.cumsum(sizes, axis=0) if log else 1
+            variance += self._estimation_variance(
+                h, exog, lambda slopes: (slopes * sizes).cumsum(axis=0) / scale
+            )
+        unknown = self.unknown_ahead(h, exog).cumsum(axis=0) > 0
+        return np.where(unknown, np.nan, mean), np.where(unknown, np.inf, variance)
+
+    def _estimation_variance(
+        self, h: int, exog: TableLike | None, combine: Callable[[Array], Array]
+    ) -> Array:
+        """Return g' Cov g, where `combine` makes g from the gradients of the forecasts."""
+        run = self.ahead(h, exog, afresh=True)
+        out = run("derivatives", outputs=["information", "d_prediction"])
+        gradients = combine(out["d_prediction"][-h:])
+        return np.nan_to_num(estimation_variance(run, gradients, out["information"]))
 
     def draws(self, h: int, paths: int, rng: np.random.Generator, exog: TableLike | None) -> Array:
-        """Return futures in the data's own units, in shape (paths, h, series)."""
+        """Return futures in the data's own units, in shape (paths, h, series); NaN if unknown."""
         draws = self.known_ahead(h, exog).simulate(h, whole_number(paths, "paths"), rng)
+        draws[:, self.unknown_ahead(h, exog)] = np.nan
         return np.exp(draws) if self.sample.log else draws
 
     def extended(self, y: Array, x: Array) -> Self:
@@ -183,6 +261,11 @@ class Inference(Predictions):
             added, end = _pass_over(replace(run, y=y, x=x))
             longer._end = Totals._make(old + more for old, more in zip(totals, added)), end
         return longer
+
+
+def _stacked(moments: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    means, variances = zip(*moments)
+    return np.stack(means, axis=-1), np.stack(variances, axis=-1)
 
 
 def _pass_over(run: FilterRun) -> tuple[Totals, FilterRun]:

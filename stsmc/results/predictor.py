@@ -46,6 +46,17 @@ class Predictor(Reported, Storable, Generic[Known]):
         """The observations, on their calendar and in their own units."""
         return self._columns(self._sample.original)
 
+    def fitted(self) -> pd.Series:
+        """Return each step's prediction from the steps before it; NaN until there is one.
+
+        It is in the data's own units. With ``log=True`` it is the median.
+        """
+        return self._columns(self._inference.fitted)
+
+    def errors(self) -> pd.Series:
+        """Return the raw one-step errors: the data less `fitted`."""
+        return self.data - self.fitted()
+
     def residuals(self) -> pd.Series:
         """Return the standardised one-step errors; NaN where missing or diffuse."""
         return self._columns(self._inference.standardised)
