@@ -22,7 +22,7 @@ const char *stsmc_message(int status) {
         "a value is NaN, or a variance lies outside 1e-140 to 1e140",
         "a covariance is not positive definite",
         "an observation departs from a prediction that has no variance",
-        "the derivative is not available, because a diffuse observation has no noise"};
+        "there is no derivative, because the model predicts some observations exactly"};
     const int count = sizeof messages / sizeof *messages;
     return 0 <= status && status < count ? messages[status] : "unknown status";
 }

@@ -35,8 +35,8 @@ typedef enum {
     STSMC_OUT_OF_RANGE, /* a NaN, or a variance outside 1e-140 to 1e140 */
     STSMC_INDEFINITE,   /* a variance came out negative, or smaller than its rounding error */
     STSMC_IMPOSSIBLE,   /* an observation departs from a prediction that has no variance */
-    STSMC_NO_DERIVATIVE /* a diffuse observation has no noise: give P1 some variance along A,
-                           which changes no result, or mark the directions as prompt */
+    STSMC_NO_DERIVATIVE /* some observations are predicted exactly, and others have no noise
+                           but that of the diffuse start */
 } stsmc_status;
 
 typedef enum {

@@ -13,6 +13,7 @@
 #include "steady.h"
 #include "backward.h"
 #include "score.h"
+#include "padding.h"
 
 #if BY_LANES
 typedef char Reports;
@@ -62,6 +63,7 @@ typedef struct {
     Steady steady;
     Backward backward;
     Score score;
+    Padding padding;
     Reports reports;
 } Engine;
 
@@ -92,7 +94,25 @@ static void allocate(Engine *engine, const Call *call, Arena *parts) {
         backward_allocate(&engine->backward, f, &parts[STATE], &parts[TAPE]);
     if (task == STSMC_SCORE)
         score_allocate(&engine->score, f, &parts[STATE], &parts[TAPE]);
+    if (task == STSMC_SCORE || task == STSMC_DERIVATIVES)
+        padding_allocate(&engine->padding, f, &parts[TAPE], &parts[STATE]);
     reports_allocate(&engine->reports, f, &parts[STATE], &parts[TAPE]);
+}
+
+/* Starts the problems from `first` on, in the `bytes` of the STATE part. */
+static void start(Engine *engine, int64_t first, char *state, double bytes) {
+    wipe(state, bytes);
+    filter_start(&engine->filter, first);
+    steady_start(&engine->steady, &engine->filter);
+}
+
+/* Starts the same problems again, with padding in some lanes. */
+static void start_padded(Engine *engine, mask lanes, char *state, double bytes) {
+    Filter *f = &engine->filter;
+    start(engine, f->first, state, bytes);
+    measure_padding(f, &engine->padding, lanes);
+    start(engine, f->first, state, bytes);
+    add_padding(f, &engine->padding);
 }
 
 int VARIANT(const Call *call, size_t *bytes) {
@@ -119,13 +139,20 @@ int VARIANT(const Call *call, size_t *bytes) {
     system_arrange(&f->system, call);
 
     for (int64_t first = 0; first < call->data.problems && !f->interrupted; first += LANES) {
-        wipe(parts[STATE].base, sizes[STATE].used);
-        filter_start(f, first);
-        steady_start(&engine.steady, f);
+        start(&engine, first, parts[STATE].base, sizes[STATE].used);
         if (call->task == STSMC_LOGLIK)
             likelihood_pass(f, &engine.steady, NULL, NULL);
         if (call->task == STSMC_SCORE)
             run_score(f, &engine.steady, &engine.backward, &engine.score);
+        /* The score seldom needs padding. The derivatives carry every diffuse direction, so they
+         * often do, and beside them it costs little. */
+        const mask stuck = f->status == STSMC_NO_DERIVATIVE;
+        if (any(stuck)) {
+            start_padded(&engine, stuck, parts[STATE].base, sizes[STATE].used);
+            run_score(f, &engine.steady, &engine.backward, &engine.score);
+        }
+        if (call->task == STSMC_DERIVATIVES && f->d)
+            start_padded(&engine, unless(NONE), parts[STATE].base, sizes[STATE].used);
         run_reports(&engine.reports, f, &engine.steady, &engine.backward);
         summarise(f);
     }
