@@ -2,9 +2,9 @@
 
 An estimated variance is often zero when the true one is not, and no expansion around that
 estimate can widen an interval enough. So a Metropolis sampler explores the likelihood itself.
-It moves standard deviations, of either sign, and so has no boundary at zero. Each has a
-half-Cauchy prior whose scale is its usual share of the one-step error, and any other parameter
-is uniform within its bounds.
+It moves standard deviations, of either sign, and so has no boundary at zero. The prior of
+each is nearly uniform in its log, from a tenth of its usual share of the one-step error to three
+times that share; it is flat below and thin above. Other parameters are uniform within bounds.
 """
 
 import numpy as np
@@ -49,7 +49,8 @@ class _Posterior:
         out = rows.run("loglik", self.run.structure.system, weights, method=self.run.method)
         loglik, inside = out["summary"]["loglik"], (space.lower <= x) & (x <= space.upper)
         feasible = inside.all(axis=1) & np.isfinite(loglik) & (out["summary"]["exact"] == 0)
-        prior = -np.log1p((u / self.scales[:, None])[..., space.power > 0] ** 2).sum(axis=-1)
+        z = np.abs(u / self.scales[:, None])[..., space.power > 0]
+        prior = -np.log((0.1 + z) * (3 + z)).sum(axis=-1)
         return np.where(feasible, loglik, -np.inf).reshape(prior.shape) + prior
 
     def approximation(self) -> tuple[Array, Array]:

@@ -38,7 +38,8 @@ def test_the_average_equals_quadrature_over_the_posterior(seed):
     typical = np.nanmean((fit.errors() / fit.residuals()) ** 2)
     grid = (np.arange(24) + 0.5) / 10
     points = [M.at(y, {"level": a**2, "irregular": b**2}) for a in grid for b in grid]
-    weights = np.array([np.exp(f.loglik) / (1 + f.params / typical).prod() for f in points])
+    z = np.sqrt(np.array([f.params for f in points]) / typical)
+    weights = np.exp([f.loglik for f in points]) / ((0.1 + z) * (3 + z)).prod(axis=1)
     mean, se = np.array([f.forecast(8).iloc[-1, :2] for f in points]).T
     found = fit.forecast(8, adjust="average").iloc[-1]
     centre = np.average(mean, weights=weights)
