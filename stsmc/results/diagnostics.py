@@ -9,14 +9,24 @@ from .forecasting import quantile_of
 from .report import Report, Reported
 
 
-def autocorrelations(values: Array, lags: int) -> Array:
-    """Return r(0), ..., r(lags) along the last axis. A gap drops the pairs that it is in."""
-    centred, n = (
-        np.nan_to_num(values - np.nanmean(values, axis=-1, keepdims=True)),
-        values.shape[-1],
-    )
-    products = [(centred[..., k:] * centred[..., : max(n - k, 0)]).sum(-1) for k in range(lags + 1)]
-    return np.stack(products, axis=-1) / products[0][..., None]
+def autocorrelations(values: Array, lags: int) -> tuple[Array, Array]:
+    """Return r(0), ..., r(lags) along the last axis, and their variances for white noise.
+
+    A gap drops the pairs that it is in. Each lag is then scaled up to the n - k pairs that n
+    unbroken values would have, and is NaN if it has no pair.
+    """
+    present, steps = ~np.isnan(values), values.shape[-1]
+    centred = np.nan_to_num(values - np.nanmean(values, axis=-1, keepdims=True))
+
+    def lagged_sums(x: Array) -> Array:
+        sums = [(x[..., k:] * x[..., : max(steps - k, 0)]).sum(-1) for k in range(lags + 1)]
+        return np.stack(sums, axis=-1)
+
+    products, pairs = lagged_sums(centred), lagged_sums(present)
+    n = pairs[..., :1]
+    scale = (n - np.arange(lags + 1)) / np.where(pairs > 0, pairs, np.nan)
+    with np.errstate(invalid="ignore"):
+        return scale * products / products[..., :1], scale / n
 
 
 def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]:
@@ -24,8 +34,10 @@ def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]
     present = ~np.isnan(residuals)
     n, rank, values = present.sum(axis=1), present.cumsum(axis=1), np.nan_to_num(residuals)
     with np.errstate(divide="ignore", invalid="ignore"):
-        acf = autocorrelations(residuals, lags)
-        q = n * (n + 2) * (acf[:, 1:] ** 2 / (n[:, None] - np.arange(1, lags + 1))).sum(axis=1)
+        acf, variance = autocorrelations(residuals, lags)
+        terms = (acf**2 / variance / (n[:, None] - np.arange(lags + 1)))[:, 1:]
+        used = (~np.isnan(terms)).sum(axis=1)
+        q = np.where(used, (n + 2) * np.nansum(terms, axis=1), np.nan)
         third = np.round(n / 3)
         late, early = rank > (n - third)[:, None], rank <= third[:, None]
         h = (values**2 * late).sum(axis=1) / (values**2 * early).sum(axis=1)
@@ -38,7 +50,7 @@ def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]
         "n": n,
         "acf": acf,
         "q": q,
-        "q_pvalue": special.chdtrc(_freedom(lags, parameters), q),
+        "q_pvalue": special.chdtrc(_freedom(used, parameters), q),
         "h": h,
         "h_pvalue": h_pvalue,
         "skewness": skewness,
@@ -48,9 +60,9 @@ def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]
     }
 
 
-def _freedom(lags: int, parameters: int) -> float:
+def _freedom(lags: Array, parameters: int) -> Array:
     freedom = lags - max(parameters - 1, 0)
-    return freedom if freedom > 0 else np.nan
+    return np.where(freedom > 0, freedom, np.nan)
 
 
 class Diagnostics(Reported):
@@ -60,9 +72,10 @@ class Diagnostics(Reported):
     ----------
     n : int
     acf : Series
-        The autocorrelations by lag, from 0.
+        The autocorrelations by lag, from 0; NaN at a lag that no two residuals are apart.
     q : float
-        Ljung and Box's statistic, on ``lags - parameters + 1`` degrees of freedom.
+        Ljung and Box's statistic, on ``lags - parameters + 1`` degrees of freedom. Lags with
+        no autocorrelation do not count.
     h : float
         The sum of squares of the last third of the residuals over that of the first third.
     skewness, kurtosis : float
@@ -70,7 +83,8 @@ class Diagnostics(Reported):
     normality : float
         Bowman and Shenton's N.
     q_critical, acf_critical, h_critical, normality_critical : float
-        That of H is two-sided, and applies to the larger of H and 1/H.
+        That of H is two-sided, and applies to the larger of H and 1/H. With gaps, `table` has
+        wider ones for the autocorrelations.
     q_pvalue, h_pvalue, normality_pvalue : float
     table : DataFrame
         Each statistic with its critical value, p-value and verdict.
@@ -95,7 +109,9 @@ class Diagnostics(Reported):
         self.normality = float(found["normality"])
         self.normality_pvalue = float(found["normality_pvalue"])
         self.acf_critical = z / n**0.5
-        self.q_critical = float(special.chdtri(_freedom(lags, parameters), alpha))
+        acf_variance = autocorrelations(residuals, lags)[1]
+        freedom = _freedom(np.isfinite(acf[1:]).sum(), parameters)
+        self.q_critical = float(special.chdtri(freedom, alpha))
         self.h_critical = float(special.fdtri(third, third, 1 - alpha / 2))
         self.normality_critical = float(special.chdtri(2, alpha))
 
@@ -103,7 +119,7 @@ class Diagnostics(Reported):
             return value, z * variance**0.5, 2 * special.ndtr(-abs(value) / variance**0.5)
 
         rows = {f"Q({lags})": (self.q, self.q_critical, self.q_pvalue)}
-        rows |= {f"r({lag})": normal(acf[lag], 1 / n) for lag in (1, period) if lag <= lags}
+        rows |= {f"r({k})": normal(acf[k], acf_variance[k]) for k in (1, period) if k <= lags}
         assumptions = ["independence"] * len(rows) + ["constant variance"] + ["normality"] * 3
         larger = max(self.h, 1 / self.h) if self.h else np.inf
         rows[f"{'1/' * (self.h < 1)}H({third})"] = larger, self.h_critical, self.h_pvalue

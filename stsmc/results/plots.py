@@ -108,9 +108,10 @@ def forecast(data: Any, fans: Mapping[float, pd.DataFrame]) -> Any:
 def correlogram(axes: Any, values: Array, lags: int, title: str) -> None:
     """Draw autocorrelations, with the 95% band of white noise."""
     n = int(np.count_nonzero(~np.isnan(values)))
-    acf = autocorrelations(values, min(lags, n - 1))[1:]
-    axes.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=COLOUR, alpha=0.12, lw=0)
-    axes.bar(np.arange(1, len(acf) + 1), acf, width=0.5, color=COLOUR)
+    acf, variance = (part[1:] for part in autocorrelations(values, min(lags, n - 1)))
+    at, half = np.arange(1, len(acf) + 1), 1.96 * np.sqrt(variance)
+    axes.bar(at, 2 * half, width=1, bottom=-half, color=COLOUR, alpha=0.12, lw=0)
+    axes.bar(at, acf, width=0.5, color=COLOUR)
     axes.xaxis.get_major_locator().set_params(integer=True)
     dress(axes, title, "lag")
 
