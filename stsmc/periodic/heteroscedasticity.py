@@ -14,6 +14,7 @@ from ..components.seasonal import Seasonal
 from ..components.variance import Periodic
 from ..data.reading import read_series
 from ..data.sample import Sample, prepare
+from ..data.types import Seed, SeriesLike, TableLike
 from ..model import Model, Sum, assembler_of, fitter_of
 from ..results import plots
 from ..results.fit import Fit
@@ -108,7 +109,7 @@ def _alternative(null: Fit, component: str, period: int, seasons: Sequence[int])
 
 
 def _test(
-    null: Fit, model: Model, bootstrap: int = 0, seed: Any = None, exog: Any = None
+    null: Fit, model: Model, bootstrap: int = 0, seed: Seed = None, exog: TableLike | None = None
 ) -> HeteroscedasticityTest:
     if null.degenerate:
         raise ValueError("the model fits the data exactly, so there is no variance to test")
@@ -124,7 +125,7 @@ def _test(
     return HeteroscedasticityTest(statistic, pvalue, null, alternative, replicates)
 
 
-def _bootstrap(null: Fit, model: Model, count: int, seed: Any, exog: Any) -> Array:
+def _bootstrap(null: Fit, model: Model, count: int, seed: Seed, exog: TableLike | None) -> Array:
     """Repeat the test on series from the null, which have the data's dates, gaps and regressors."""
     assert isinstance(null.model, Model)
     sample = inference_of(null).sample
@@ -143,14 +144,14 @@ def _bootstrap(null: Fit, model: Model, count: int, seed: Any, exog: Any) -> Arr
 
 def heteroscedasticity_test(
     model: Model,
-    y: Any,
+    y: SeriesLike,
     season: int | Sequence[int],
     component: str = "irregular",
     *,
     period: int | None = None,
     bootstrap: int = 0,
-    seed: Any = None,
-    exog: Any = None,
+    seed: Seed = None,
+    exog: TableLike | None = None,
     log: bool = False,
 ) -> HeteroscedasticityTest:
     """Test whether one season of a component has a variance of its own.
@@ -242,12 +243,12 @@ def scan(null: Fit, components: Sequence[str], period: int, alpha: float) -> Het
 
 def heteroscedasticity_scan(
     model: Model,
-    y: Any,
+    y: SeriesLike,
     components: Sequence[str] | str | None = None,
     *,
     period: int | None = None,
     alpha: float = 0.05,
-    exog: Any = None,
+    exog: TableLike | None = None,
     log: bool = False,
 ) -> HeteroscedasticityScan:
     """Test every season, and say whether a periodic irregular or seasonal fits better.
@@ -281,7 +282,7 @@ def heteroscedasticity_scan(
     return scan(null, names, period_of(model, inference_of(null).sample, period), alpha)
 
 
-def plot_heteroscedasticity(y: Any, period: int | None = None) -> Any:
+def plot_heteroscedasticity(y: SeriesLike, period: int | None = None) -> plots.Figure:
     """Draw a series, its seasonal subseries, and the periodogram and correlogram of its squares.
 
     A trend or a seasonal pattern shows in the squares too, so the plots are clearest for

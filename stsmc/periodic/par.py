@@ -113,7 +113,7 @@ class PAR:
         trend: bool | None = None,
         criterion: str = "aic",
         log: bool = False,
-    ) -> Selection:
+    ) -> "Selection[PARFit]":
         """Choose the order, the trends and the seasons with coefficients of their own.
 
         All candidates are scored on the same observations. Every set of seasons is tried for

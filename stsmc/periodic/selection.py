@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
+from scipy.special import chdtri
 
-from .._types import whole_number
+from .._types import one_of, whole_number
 from ..batch.threads import progress_bar
 from ..components.irregular import Irregular
 from ..components.seasonal import Seasonal
 from ..components.trend import Level, Slope
 from ..data.reading import read_series
+from ..data.types import SeriesLike
 from ..evaluation.compare import compare
 from ..model import Model
 from ..results.fit import Fit
@@ -20,8 +22,13 @@ from ..results.predictor import inference_of
 from ..results.report import Report, Reported
 from .heteroscedasticity import HeteroscedasticityScan, fit_nested, scan, with_distinct
 
-Sets = tuple[tuple[int, ...], ...]  # the distinct seasons of each of several things
+if TYPE_CHECKING:
+    from .par import PARFit
 
+Sets = tuple[tuple[int, ...], ...]  # the distinct seasons of each of several things
+Chosen = TypeVar("Chosen", Fit, "PARFit")
+
+_SIZE = 0.05
 _MOST_COMBINATIONS = 150  # two things in a quarterly model have 144
 
 
@@ -50,7 +57,7 @@ def search_sets(criterion: Callable[[Sets], float], things: int, period: int) ->
 
 
 @dataclass(frozen=True, repr=False)
-class Selection(Reported):
+class Selection(Reported, Generic[Chosen]):
     """A chosen model, and the evidence for it.
 
     Attributes
@@ -64,7 +71,7 @@ class Selection(Reported):
         From `select_periodic`, the test of each season.
     """
 
-    fit: Any
+    fit: Chosen
     table: pd.DataFrame
     trends: pd.DataFrame | None = None
     scan: HeteroscedasticityScan | None = None
@@ -76,13 +83,14 @@ class Selection(Reported):
 
 
 def select_periodic(
-    y: Any,
+    y: SeriesLike,
     period: int | None = None,
     components: Sequence[str] = ("irregular", "seasonal"),
     *,
     log: bool = False,
-) -> Selection:
-    """Choose a periodic structural model: its trend, and then its periodic variances by AIC.
+    criterion: str = "test",
+) -> Selection[Fit]:
+    """Choose a periodic structural model: its trend, and then its periodic variances.
 
     The trend is a level, a level with drift, a smooth trend or a local linear trend, beside a
     Harrison-Stevens seasonal and an irregular. Each season is then tested alone. For quarterly
@@ -98,11 +106,17 @@ def select_periodic(
         Of "irregular", "seasonal", "level" and "slope", those that may be periodic if the
         chosen trend leaves them stochastic.
     log : bool
+    criterion : {"test", "aic"}
+        What a season's own variance must gain. With "test" it must pass a likelihood-ratio test
+        at 5% divided by the number of seasons and components, so that data with constant
+        variances keep them about 95% of the time. "aic" is the rule of Tripodis (2006), and
+        finds a periodic variance in most such data.
 
     Returns
     -------
     Selection
     """
+    one_of(criterion, "criterion", ("test", "aic"))
     period = whole_number(read_series(y)[1].period if period is None else period, "period", 2)
     components = [components] if isinstance(components, str) else list(components)
     if not components or not set(components) <= {"irregular", "seasonal", "level", "slope"}:
@@ -114,10 +128,15 @@ def select_periodic(
     ranking = compare(fits)
     null, base = fits[ranking.index[0]], trends[ranking.index[0]] + rest
     names = [n for n in components if n in base.parameter_names and (n, period) != ("seasonal", 2)]
-    tests = scan(null, names, period, 0.05) if names else None
+    tests = scan(null, names, period, _SIZE) if names else None
     found: dict[Sets, Fit] = {((),) * len(names): null}
 
-    def aic(sets: Sets) -> float:
+    cost = chdtri(1, _SIZE / max(period * len(names), 1)) if criterion == "test" else 2
+
+    def penalised(fit: Fit) -> float:
+        return fit.aic + (cost - 2) * (len(fit.params) - len(null.params))
+
+    def score(sets: Sets) -> float:
         model = base
         for name, seasons in zip(names, sets):
             model = with_distinct(model, name, period, seasons)
@@ -131,14 +150,16 @@ def select_periodic(
             if "not identified" not in str(error):
                 raise
             return float("inf")
-        return found[sets].aic
+        return penalised(found[sets])
 
     with progress_bar(0, " models", None) as bar:
-        search_sets(aic, len(names), period)
-    ordered = sorted(found, key=lambda sets: found[sets].aic)
+        search_sets(score, len(names), period)
+    ordered = sorted(found, key=lambda sets: penalised(found[sets]))
     rows = [
         (*sets, inference_of(found[sets]).n_estimated, found[sets].loglik, found[sets].aic)
         for sets in ordered
     ]
     table = pd.DataFrame(rows, columns=[*names, "parameters", "loglik", "aic"])
+    if criterion == "test":
+        table["penalised"] = [penalised(found[sets]) for sets in ordered]
     return Selection(found[ordered[0]], table, ranking, tests)

@@ -87,7 +87,9 @@ def test_simulation_confirms_the_size_of_the_estimation_adjustment():
     for _ in range(400):
         y = LOCAL.simulate(200, truth, rng)
         fit = LOCAL.fit(y)
-        estimated, known = (sts.aggregation.totals.direct(each) for each in (fit, LOCAL.at(y, truth)))
+        estimated, known = (
+            sts.aggregation.totals.direct(each) for each in (fit, LOCAL.at(y, truth))
+        )
         moved.append(np.mean((estimated.mean - known.mean)[1:] ** 2))
         adjustment.append(np.mean(estimated.estimation[1:]))
     assert np.mean(adjustment) == approx(np.mean(moved), rel=0.2)

@@ -133,7 +133,7 @@ def test_the_scan_finds_the_season_and_the_kind():
 
 
 def test_selection_is_exhaustive_for_quarters():
-    chosen = sts.select_periodic(NOISY_Y, 4)
+    chosen = sts.select_periodic(NOISY_Y, 4, criterion="aic")
     assert len(chosen.table) == 144 and 3 in chosen.table["irregular"][0]
     assert (
         chosen.fit.aic
@@ -141,6 +141,20 @@ def test_selection_is_exhaustive_for_quarters():
         <= chosen.scan.tests["irregular", 3].alternative.aic + 1e-6
     )
     assert len(chosen.trends) == 4 and "Best of 144" in repr(chosen)
+
+
+def test_selection_keeps_constant_variances_unless_a_test_rejects_them():
+    model = Level() + harrison_stevens(4) + Irregular()
+    series = [model.simulate(80, dict.fromkeys(model.parameter_names, 1), s) for s in range(12)]
+    found = {
+        rule: sum(
+            bool(sts.select_periodic(y, 4, "irregular", criterion=rule).table["irregular"][0])
+            for y in series
+        )
+        for rule in ("test", "aic")
+    }
+    assert found["test"] <= 1 and found["aic"] >= 3
+    assert sts.select_periodic(NOISY_Y, 4, "irregular").table["irregular"][0] == (3,)
 
 
 def test_selection_is_stepwise_for_months():
