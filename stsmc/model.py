@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import pandas as pd
 
@@ -17,6 +17,9 @@ from .data.types import ManySeries, Params, Seed, Starts, TableLike
 from .storage.files import storable
 
 if TYPE_CHECKING:
+    from .batch.batch import Batch
+    from .batch.distributed import DaskBatch
+    from .batch.partitions import DaskFrame
     from .components.assembly import Assembler
     from .components.base import Component
     from .fitting.fitter import Fitter
@@ -167,18 +170,44 @@ class Model(Estimable):
         """The names of the parameters that `fit` estimates."""
         return [p.name for p in self._assembler.structure().space.free]
 
+    @overload
     def fit_many(
         self,
-        data: ManySeries,
+        data: DaskFrame,
         threads: int | None = None,
         *,
-        exog: TableLike | None = None,
+        exog: ManySeries | None = None,
         log: bool = False,
         method: str = "standard",
         columns: tuple[Hashable, Hashable, Hashable] = ("unique_id", "ds", "y"),
         progress: bool | None = None,
         start: Starts | pd.DataFrame | None = None,
-    ) -> Any:
+    ) -> DaskBatch: ...
+    @overload
+    def fit_many(
+        self,
+        data: ManySeries,
+        threads: int | None = None,
+        *,
+        exog: ManySeries | None = None,
+        log: bool = False,
+        method: str = "standard",
+        columns: tuple[Hashable, Hashable, Hashable] = ("unique_id", "ds", "y"),
+        progress: bool | None = None,
+        start: Starts | pd.DataFrame | None = None,
+    ) -> Batch: ...
+    def fit_many(
+        self,
+        data: ManySeries | DaskFrame,
+        threads: int | None = None,
+        *,
+        exog: ManySeries | None = None,
+        log: bool = False,
+        method: str = "standard",
+        columns: tuple[Hashable, Hashable, Hashable] = ("unique_id", "ds", "y"),
+        progress: bool | None = None,
+        start: Starts | pd.DataFrame | None = None,
+    ) -> Batch | DaskBatch:
         """Fit the model to each of many series. One that fails gets a status, not an error.
 
         Parameters

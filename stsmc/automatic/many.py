@@ -3,20 +3,23 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 import pandas as pd
 
-from .._types import Array, whole_number
-from ..batch.columnar import Columnar, Table
-from ..batch.distributed import is_dask, on_dask
+from .._types import Array
+from ..batch.base import BaseBatch, Request
+from ..batch.columns import Columns
+from ..batch.distributed import DaskBatch, on_dask
 from ..batch.fit_many import read_names
+from ..batch.history import History
 from ..batch.panel_fit import OK, PanelFit
+from ..batch.partitions import DaskFrame, is_dask
 from ..batch.threads import in_parallel, split, thread_count
-from ..data.extension import with_future
-from ..data.panel import ranges
+from ..data.panel import Panel, ranges
 from ..data.sources import Names, Source, read_many
+from ..data.types import ManySeries
 from ..results.report import Report
 from ..storage.files import storable
 from .candidates import CANDIDATES, Choice, combine, describe, floors
@@ -24,7 +27,7 @@ from .single import AutoFit, choose_all, choose_among, read_period, single_fit, 
 
 
 @storable
-class AutoBatch(Columnar):
+class AutoBatch(BaseBatch):
     """The result of `auto_many`. ``batch[key]`` makes the `AutoFit` of one series."""
 
     def __init__(
@@ -35,8 +38,8 @@ class AutoBatch(Columnar):
         names: Names,
         threads: int | None = None,
     ) -> None:
-        self._source, self._choices, self._names, self._threads = (source, choices, names, threads)
-        self._status = np.asarray(status, dtype=object)
+        super().__init__(source, status, names, threads)
+        self._choices = choices
 
     def _arguments(self) -> dict[str, Any]:
         given = {"source": self._panel, "choices": self._choices}
@@ -52,17 +55,14 @@ class AutoBatch(Columnar):
                 found.append(replace(choice.take(rows), series=choice.series[rows] - piece.start))
         return found
 
-    def __getitem__(self, key: Hashable) -> AutoFit:
-        i = self._source.keys.get_loc(key)
-        if self._status[i] != OK:
-            raise ValueError(f"series {key!r} has no fit: {self._status[i]}")
-        return single_fit(
-            self._source.take(slice(i, i + 1)), 0, self._within(slice(i, i + 1))[0], key
-        )
+    if TYPE_CHECKING:
 
-    @property
-    def table(self) -> pd.DataFrame:
-        """Each series' status, period, chosen ``log``, ``trend`` and ``seasonal``, and notes."""
+        def __getitem__(self, key: Hashable) -> AutoFit: ...
+
+    def _single(self, i: int, panel: Panel) -> AutoFit:
+        return single_fit(panel, 0, self._within(slice(i, i + 1))[0], panel.keys[0])
+
+    def _figures(self) -> pd.DataFrame:
         frames = []
         for choice in self._within(slice(0, len(self))):
             frame = (
@@ -85,42 +85,34 @@ class AutoBatch(Columnar):
         table = (pd.concat(frames) if frames else pd.DataFrame()).reindex(
             index=range(len(self)), columns=list(kinds)
         )
-        return pd.concat([self.status, table.astype(kinds).set_axis(self._index)], axis=1)
+        return table.astype(kinds)
 
     def summary(self) -> Report:
         """Return a count of the statuses and of the commonest choices."""
         chosen = self.table.value_counts(["log", "trend", "seasonal"]).head(10).to_frame("series")
         return Report(f"Automatic models of {len(self):,} series", self._counts(), chosen)
 
-    def forecast(self, h: int, level: float = 0.95, exog: None = None) -> pd.DataFrame:
-        """Forecast every series as `AutoFit.forecast` does, in the form of `Batch.forecast`."""
-        h = whole_number(h, "h")
+    def _forecast(self, piece: slice, panel: Panel, request: Request) -> Columns:
+        if not request.plain or request.quantiles is not None:
+            return super()._forecast(piece, panel, request)
+        h, future = request.h, panel.last_rows(request.h)
+        columns = {
+            name: np.full(len(future.y), np.nan) for name in ("mean", "se", "lower", "upper")
+        }
+        for choice in self._within(piece):
+            own, members = panel.take(choice.series), []
+            steps = np.full(len(choice.series), h)
+            ahead = ranges(own.start + own.length - h, steps)
+            for model, log, values, weights in choice.members():
+                mean, variance = PanelFit(model, own, log, "standard").moments(values, weights > 0)
+                members.append((mean[ahead], variance[ahead], log, weights.repeat(h)))
+            combined = combine(members, request.level, floors(choice.notes).repeat(h))
+            for name, found in combined.items():
+                columns[name][ranges(future.start[choice.series], steps)] = found
+        return columns
 
-        def forecast_piece(piece: slice) -> Table:
-            past = self._source.take(piece)
-            panel = with_future(past, h, exog, self._names)
-            future = panel.last_rows(panel.length - past.length)
-            columns = {
-                name: np.full(len(future.y), np.nan) for name in ("mean", "se", "lower", "upper")
-            }
-            for choice in self._within(piece):
-                own, members = panel.take(choice.series), []
-                steps = np.full(len(choice.series), h)
-                ahead = ranges(own.start + own.length - h, steps)
-                for model, log, values, weights in choice.members():
-                    mean, variance = PanelFit(model, own, log, "standard").moments(
-                        values, weights > 0
-                    )
-                    members.append((mean[ahead], variance[ahead], log, weights.repeat(h)))
-                for name, found in combine(members, level, floors(choice.notes).repeat(h)).items():
-                    columns[name][ranges(future.start[choice.series], steps)] = found
-            return self._tidy(future, columns)
-
-        return self._gather(forecast_piece)
-
-    def update(self, new: Any) -> Self:
-        """Return a batch with more rows, as `Batch.update` and `AutoFit.update` do."""
-        panel, status = self._with_new_rows(new, None), self._status.copy()
+    def _updated(self, history: History, rows: Panel) -> Self:
+        panel, status = history.take(slice(None)), self._status.copy()
         choices = []
         for choice in self._within(slice(0, len(self))):
             own, ruled_out = panel.take(choice.series), np.zeros(len(choice.series), dtype=bool)
@@ -134,8 +126,9 @@ class AutoBatch(Columnar):
         return type(self)(panel, choices, status, self._names, self._threads)
 
 
+@overload
 def auto_many(
-    data: Any,
+    data: DaskFrame,
     period: float | None = None,
     *,
     periodic: bool = False,
@@ -144,7 +137,30 @@ def auto_many(
     threads: int | None = None,
     columns: Names = ("unique_id", "ds", "y"),
     progress: bool | None = None,
-) -> Any:
+) -> DaskBatch: ...
+@overload
+def auto_many(
+    data: ManySeries,
+    period: float | None = None,
+    *,
+    periodic: bool = False,
+    interventions: bool = False,
+    average: bool = True,
+    threads: int | None = None,
+    columns: Names = ("unique_id", "ds", "y"),
+    progress: bool | None = None,
+) -> AutoBatch: ...
+def auto_many(
+    data: ManySeries | DaskFrame,
+    period: float | None = None,
+    *,
+    periodic: bool = False,
+    interventions: bool = False,
+    average: bool = True,
+    threads: int | None = None,
+    columns: Names = ("unique_id", "ds", "y"),
+    progress: bool | None = None,
+) -> AutoBatch | DaskBatch:
     """Do what `auto` does for each of many series.
 
     Parameters

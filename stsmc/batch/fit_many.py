@@ -1,6 +1,7 @@
 """From a model and a user's many series to a batch."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,15 @@ import pandas as pd
 from .._types import Array, one_of
 from ..components.structure import Structure
 from ..data.numbers import to_floats
-from ..data.sources import Names, read_many
+from ..data.panel import Panel, concatenate
+from ..data.sources import Names, Partition, read_many
 from ..fitting.checks import refuse_unidentified_model
 from ..model import Model, assembler_of
 from .batch import Batch
-from .distributed import DaskBatch, is_dask, on_dask
+from .distributed import DaskBatch, on_dask
+from .history import History
 from .panel_fit import Outcome, PanelFit, joined
+from .partitions import is_dask
 from .threads import in_parallel, split, thread_count
 
 
@@ -41,7 +45,9 @@ def fit_many(
     if isinstance(start, pd.DataFrame):
         start = _start_table(structure, start, names[0])
     if is_dask(data):
-        options = {"exog": exog, "log": log, "method": method, "columns": names}
+        if exog is not None:
+            raise ValueError("a long frame holds its regressors in its own columns, not in exog=")
+        options: dict[str, Any] = {"log": log, "method": method, "columns": names}
         fit = partial(model.fit_many, threads=threads or 1, progress=False, **options)
         each = partial(_fit_part, fit, start, names[0])
         return on_dask(data, each, names, structure.exog_columns)
@@ -49,20 +55,20 @@ def fit_many(
     refuse_unidentified_model(structure)
     starts = None if start is None else _read_starts(structure, start, source.keys)
 
-    def fit_piece(piece: slice) -> Outcome:
+    def fit_piece(piece: slice) -> tuple[Outcome, Panel]:
         prepared = PanelFit(model, source.take(piece), log, method)
         own = None if starts is None else starts[piece]
-        return prepared.fit(own, retry=isinstance(start, pd.DataFrame))
+        return prepared.fit(own, retry=isinstance(start, pd.DataFrame)), prepared.panel.last_rows(0)
 
-    outcomes = in_parallel(
-        fit_piece, split(source.length, structure.states, count), count, progress
-    )
-    return Batch(model, source, joined(outcomes), log, method, names, threads)
+    pieces = split(source.length, structure.states, count)
+    outcomes, ends = zip(*in_parallel(fit_piece, pieces, count, progress))
+    history = History(source, replace(concatenate(ends), keys=source.keys))
+    return Batch(model, history, joined(outcomes), log, method, names, threads)
 
 
-def _fit_part(fit: Callable[..., Batch], start: Any, key: Hashable, frame: pd.DataFrame) -> Batch:
-    own = start.reindex(frame[key].unique()) if isinstance(start, pd.DataFrame) else start
-    return fit(frame, start=own)
+def _fit_part(fit: Callable[..., Batch], start: Any, key: Hashable, part: Partition) -> Batch:
+    own = start.reindex(part.frame[key].unique()) if isinstance(start, pd.DataFrame) else start
+    return fit(part, start=own)
 
 
 def _start_table(structure: Structure, start: pd.DataFrame, key: Hashable) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """One model on the series of one panel, all in the same calls of the kernel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     status: Array
 
 
-def joined(outcomes: list[Outcome]) -> dict[str, Array]:
+def joined(outcomes: Sequence[Outcome]) -> dict[str, Array]:
     """Return the fields of several pieces' outcomes, end to end."""
     return {name: np.concatenate(parts) for name, parts in zip(Outcome._fields, zip(*outcomes))}
 

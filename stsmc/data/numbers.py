@@ -15,7 +15,9 @@ _GAPS = ("", "na", "nan")
 
 
 def as_pandas(data: Any) -> Any:
-    """Convert a polars frame or series; leave anything else as it is."""
+    """Convert a polars frame or series, and compute a Dask one; leave anything else as it is."""
+    if hasattr(type(data), "__dask_graph__"):
+        return data.compute()
     if not type(data).__module__.startswith("polars"):
         return data
     if hasattr(data, "collect"):

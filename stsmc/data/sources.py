@@ -1,7 +1,7 @@
 """Reading many series, a few at a time, from the forms in which users hold them."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -35,16 +35,23 @@ class Source(Protocol):
         """Return the series in a slice."""
 
 
+class Partition(NamedTuple):
+    """Some series of a long frame, with the whole frame's distinct dates to read theirs by."""
+
+    frame: pd.DataFrame
+    dates: pd.Index
+
+
 def read_many(data: Any, exog: Any, columns: Sequence[Hashable], names: Names) -> Source:
     """Return a user's series, with the regressors `columns`."""
-    data = as_pandas(data)
+    data, dates = data if isinstance(data, Partition) else (as_pandas(data), None)
     if not columns:
         read_exog(exog, columns, PLAIN, 0)
     source: Source
     if is_long(data, names):
         if exog is not None:
             raise ValueError("a long frame holds its regressors in its own columns, not in exog=")
-        source = LongFrame(data, columns, names)
+        source = LongFrame(data, columns, names, dates)
     elif isinstance(data, pd.DataFrame) or getattr(data, "ndim", None) == 2:
         source = WideTable(data, exog, columns)
         if columns and _one_each(exog, source.keys):
@@ -196,7 +203,13 @@ def group_rows(ids: pd.Series) -> tuple[pd.Index, Array, Array | None]:
 class LongFrame:
     """A frame with a row for each series and date."""
 
-    def __init__(self, frame: pd.DataFrame, columns: Sequence[Hashable], names: Names) -> None:
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        columns: Sequence[Hashable],
+        names: Names,
+        all_dates: pd.Index | None = None,
+    ) -> None:
         refuse_lacking(frame, columns)
         self.columns, self.names = columns, names
         self.keys, self.length, self.order = group_rows(frame[names[0]])
@@ -207,8 +220,9 @@ class LongFrame:
         blocks = [
             dates.iloc[low : low + _BLOCK].drop_duplicates() for low in range(0, len(dates), _BLOCK)
         ]
-        self.dates = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
-        if self.dates.hasnans:
+        own = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
+        self.dates = own if all_dates is None else all_dates
+        if own.hasnans:
             raise ValueError(f"row {dates.isna().argmax()} has no {names[1]!r}")
         labels, self.stated = parse_labels(self.dates), isinstance(self.dates, pd.PeriodIndex)
         try:
