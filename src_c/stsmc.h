@@ -206,6 +206,52 @@ int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,
  * not negative, by Givens rotations of its rows. */
 int stsmc_triangularise(int64_t rows, int64_t cols, double *X);
 
+/* An objective at some points, one a row, with k parameters. */
+typedef struct {
+    double *x;           /* points x k */
+    double *value;       /* [points] */
+    double *score;       /* points x k */
+    double *information; /* points x k x k: symmetric, and like minus the Hessian */
+} stsmc_points;
+
+/* The state of a search for the maxima of many problems, each from several starts. The starts
+ * are numbered through, problem after problem, and each array below `reach` has a row for each.
+ * The caller begins by setting every best.value to -infinity. */
+typedef struct {
+    size_t size; /* sizeof(stsmc_search) */
+    int64_t problems;
+    int64_t starts;              /* of each problem */
+    int64_t parameters;          /* k */
+    const double *lower, *upper; /* [k] */
+    const double *reach; /* [k] the most that one step may move. Zero marks a label that only the
+                            objective changes, and across which scores cannot be compared. */
+    stsmc_points best;
+    double *target;      /* x k: where the Newton step from `best` ends, within the bounds */
+    double *trial;       /* x k: the point to evaluate next */
+    double *promise;     /* the gain that the quadratic model expects at the target */
+    double *stride;      /* the share of the step that is tried; zero if the start is infeasible */
+    double *deficit;     /* the value of the problem's leading start, less this one's */
+    double *distance;    /* d' information d / 2, with d between their targets; the leader's is
+                            infinite */
+    double secant_below; /* a step that promised less corrects the information, by BFGS */
+    int32_t accumulate;  /* nonzero corrects the last corrected information, not the new one */
+    void *workspace;     /* k (k + 7) doubles */
+} stsmc_search;
+
+/* Takes the objective at the trials of the `count` starts in `which`, in increasing order. A
+ * trial that gained becomes the start's best point; one that lost, or is not finite, shortens
+ * the stride. Then plans the next step of each. `trials` is only read. */
+int stsmc_newton_step(const stsmc_search *search, int64_t count, const int64_t *which,
+                      const stsmc_points *trials);
+
+/* Sets each point's value to the log-likelihood in its summary, at the best factor c of all its
+ * variances, c = squares / regular; or to -infinity if the run failed or had an exact cell.
+ * Given `d_squares`, also multiplies x[j] by c^power[j], and moves the score and the average
+ * information there. A NULL `power` keeps c = 1. */
+int stsmc_concentrate(int64_t count, int64_t parameters, const double *power,
+                      const stsmc_summary *summary, const double *d_squares,
+                      const stsmc_points *points);
+
 #ifdef __cplusplus
 }
 #endif

@@ -10,7 +10,6 @@ from .. import kernels
 from .._types import Array
 from ..components.parameter_space import ParameterSpace
 from ..components.structure import Structure
-from .newton import outer
 from .optimiser import Optimum, Points, maximise
 
 
@@ -77,7 +76,9 @@ class Segments(Rows):
         rows = Rows(self.y, self.x, start, np.full(len(owner), self.steps), self.centre[owner])
         out = rows.run(task, system, weights[owner], **options)
         summary = out.pop("summary")
-        totals = {name: np.add.reduceat(summary[name], edges) for name in summary.dtype.names}
+        totals = summary[edges]
+        for name in summary.dtype.names:
+            totals[name] = np.add.reduceat(summary[name], edges)
         return {name: np.add.reduceat(part, edges) for name, part in out.items()} | {
             "summary": totals
         }
@@ -90,7 +91,8 @@ def pull_back(space: ParameterSpace, x: Array, out: dict[str, Array]) -> dict[st
     jacobian, result = space.jacobian(x), dict(out)
     with np.errstate(invalid="ignore", over="ignore"):
         if "score" in out:
-            result["score"] = (out["score"][:, None] @ jacobian)[:, 0]
+            for name in ("score", "d_squares"):
+                result[name] = (out[name][:, None] @ jacobian)[:, 0]
         if "information" in out:
             result["information"] = jacobian.swapaxes(1, 2) @ out["information"] @ jacobian
     return result
@@ -107,35 +109,37 @@ class Likelihood:
     def __init__(self, structure: Structure, rows: Rows, method: str, layout: str) -> None:
         self.structure, self.space, self.rows = structure, structure.search, rows
         self.options = {"method": method, "layout": layout}
+        self.power = self.space.power if structure.scalable else None
 
-    def _run(self, task: str, x: Array, problems: Array, **options: Any) -> Any:
+    def _run(self, task: str, x: Array, problems: Array, **options: Any) -> dict[str, Array]:
         system, weights = self.structure.system, self.space.weights(x)
-        out = self.rows.take(problems).run(task, system, weights, **self.options, **options)
-        summary = out["summary"]
-        value, squares, count = summary["loglik"], summary["squares"], summary["regular"]
-        best = squares / count if self.structure.scalable else np.ones(len(x))
-        value = value + 0.5 * (squares - squares / best - count * np.log(best))
-        # A cell predicted without error has no density to compare with other points'.
-        value[~np.isfinite(value) | (summary["exact"] != 0)] = -np.inf
-        return out, value, best[:, None]
+        return self.rows.take(problems).run(task, system, weights, **self.options, **options)
 
     def values(self, x: Array, problems: Array) -> Array:
         """Return the log-likelihood alone."""
-        return self._run("loglik", x, problems)[1]
+        return kernels.concentrate(self._run("loglik", x, problems)["summary"], self.power)
 
     def __call__(self, x: Array, problems: Array) -> Points:
-        """Return it with its score and information."""
-        x = self.structure.settle(x)
-        out, value, best = self._run("score", x, problems, outputs=("score", "information"))
-        # The derivatives of the likelihood at c times the weights, and then at the new x.
+        """Return it with its score and information. This may overwrite `x`."""
+        if not self.space.linear:
+            x = self.structure.settle(x)
+        raw = self._run("score", x, problems, outputs=("score", "information"))
+        out = pull_back(self.space, x, raw)
+        score, information = out["score"], out["information"]
+        if self.structure.series > 1:
+            information = information + self._curvature(x, raw)
+        value = kernels.concentrate(
+            out["summary"], self.power, x, score, out["d_squares"], information
+        )
+        return Points(x, value, score, information)
+
+    def _curvature(self, x: Array, out: dict[str, Array]) -> Array:
+        """Return the structure's own curvature at the best scale, in the units of this one."""
+        best = out["summary"]["squares"] / out["summary"]["regular"]
+        best = best[:, None] if self.structure.scalable else np.ones((len(x), 1))
         score = out["score"] + 0.5 * (1 - 1 / best) * out["d_squares"]
         derived = {"score": score, "information": out["information"] / best[:, None]}
-        bend = self.structure.curvature(x, derived)
-        derived, shrink = pull_back(self.space, x, derived), best**-self.space.power
-        score = derived["score"] * shrink
-        information = (derived["information"] + bend) * outer(shrink, shrink)
-        value[~np.isfinite(information.sum(axis=(1, 2)) + score.sum(axis=1))] = -np.inf
-        return Points(x / shrink, value, score, information)
+        return self.structure.curvature(x, derived) * best[:, None]
 
     def maximise(self, starts: Array, long: bool = False) -> Optimum:
         """Maximise from starts in shape (problems, starts, coordinates).

@@ -152,3 +152,40 @@ cdef extern from "stsmc.h" nogil:
         const stsmc_output *output,
     )
     int stsmc_triangularise(int64_t rows, int64_t cols, double *X)
+
+    ctypedef struct stsmc_points:
+        double *x
+        double *value
+        double *score
+        double *information
+
+    ctypedef struct stsmc_search:
+        size_t size
+        int64_t problems
+        int64_t starts
+        int64_t parameters
+        const double *lower
+        const double *upper
+        const double *reach
+        stsmc_points best
+        double *target
+        double *trial
+        double *promise
+        double *stride
+        double *deficit
+        double *distance
+        double secant_below
+        int32_t accumulate
+        void *workspace
+
+    int stsmc_newton_step(
+        const stsmc_search *search, int64_t count, const int64_t *which, const stsmc_points *trials
+    )
+    int stsmc_concentrate(
+        int64_t count,
+        int64_t parameters,
+        const double *power,
+        const stsmc_summary *summary,
+        const double *d_squares,
+        const stsmc_points *points,
+    )

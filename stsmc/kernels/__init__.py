@@ -7,9 +7,11 @@ here is public, and importing it loads neither pandas nor SciPy.
 from ._core import (
     MAX_DIMENSION,
     FilterError,
+    NewtonSearch,
     Status,
     System,
     Term,
+    concentrate,
     instruction_set,
     instruction_sets,
     memory_limit,
@@ -23,9 +25,11 @@ from ._core import (
 __all__ = [
     "MAX_DIMENSION",
     "FilterError",
+    "NewtonSearch",
     "Status",
     "System",
     "Term",
+    "concentrate",
     "instruction_set",
     "instruction_sets",
     "memory_limit",

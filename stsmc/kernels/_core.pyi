@@ -41,6 +41,34 @@ class System:
         shocks: int = 0,
     ) -> None: ...
 
+class NewtonSearch:
+    x: NDArray[Any]
+    value: NDArray[Any]
+    target: NDArray[Any]
+    trial: NDArray[Any]
+    progress: NDArray[Any]
+    def __init__(
+        self, starts: NDArray[Any], lower: ArrayLike, upper: ArrayLike, reach: ArrayLike
+    ) -> None: ...
+    def step(
+        self,
+        which: NDArray[Any],
+        x: NDArray[Any],
+        value: NDArray[Any],
+        score: NDArray[Any],
+        information: NDArray[Any],
+        secant_below: float = 0,
+        accumulate: bool = False,
+    ) -> None: ...
+
+def concentrate(
+    summary: NDArray[Any],
+    power: NDArray[Any] | None,
+    x: NDArray[Any] | None = None,
+    score: NDArray[Any] | None = None,
+    d_squares: NDArray[Any] | None = None,
+    information: NDArray[Any] | None = None,
+) -> NDArray[Any]: ...
 def run(
     task: str,
     system: System,

@@ -10,8 +10,9 @@ import numpy as np
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from stsmc.kernels cimport *
@@ -22,3 +23,4 @@ include "interrupts.pxi"
 include "system.pxi"
 include "filtering.pxi"
 include "algebra.pxi"
+include "newton.pxi"
