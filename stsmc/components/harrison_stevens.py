@@ -19,7 +19,7 @@ from .._types import Array
 from ..kernels import Term
 from .base import Chart, Mapper, Setting
 from .parameters import Parameter
-from .variance import Periodic, schedule, variance_parameters
+from .variance import Periodic, classes_of, schedule, variance_parameters
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
@@ -66,6 +66,14 @@ class _Classes:
     def settle(self, x: Array) -> Array:
         moved = self.locate(self.values(x))
         return np.where(moved[..., -1:] == x[..., -1:], x, moved)
+
+
+def pair_suffixes(variance: Periodic) -> list[str]:
+    """Name the weights: within the seasons that share a variance, or across to distinct ones."""
+    suffixes, of_season = classes_of(variance)
+    classes, seasons = _Classes(of_season), [suffix.strip("[]") for suffix in suffixes]
+    pairs = [",".join(filter(None, (seasons[b], seasons[a]))) for a, b in zip(classes.a, classes.b)]
+    return [f".across[{pair}]" if pair else ".within" for pair in pairs]
 
 
 def periodic_noise(variance: Periodic, setting: Setting) -> tuple[list[Term], Mapper, Chart | None]:

@@ -12,7 +12,8 @@ from ..results.fit import Fit
 from ..results.forecasting import joint_cov, lognormal_moments
 from ..results.report import Report
 from ..storage.files import storable
-from .structure import factor
+from .links import factor
+from .structure import LinkedStructure
 
 
 @storable
@@ -34,11 +35,21 @@ class SUTSEFit(Fit):
         return pd.DataFrame(values, self._sample.index, self._sample.names)
 
     def covariance(self, component: str) -> pd.DataFrame:
-        """Return the covariance of one component's shocks, among the series that have it."""
-        structure, params = self._inference.whole.structure, self.params
-        names = [self._sample.names[p.series] for p in structure.placed if p.name == component]
-        if not names or any(f"{component}[{name}]" not in params for name in names):
-            raise ValueError(f"{component!r} is not a component with one variance in each series")
+        """Return the covariance of one component's shocks, among the series that have it.
+
+        Parameters
+        ----------
+        component : str
+            The name of a variance, such as ``"level"`` or, if it is periodic, ``"irregular[8]"``.
+        """
+        params, structure = self.params, self._inference.structure
+        variances = {p.name for p in structure.parameters if p.power}
+        names = [name for name in self._sample.names if f"{component}[{name}]" in variances]
+        if not names:
+            raise ValueError(
+                f"{component!r} is not the name of a variance; "
+                f"the series share {list(self.ranks.index)}"
+            )
 
         def entry(a: Hashable, b: Hashable) -> float:
             return params.get(f"{component}[{a}]" if a == b else f"{component}[{a},{b}]", 0.0)
@@ -49,14 +60,13 @@ class SUTSEFit(Fit):
     @property
     def ranks(self) -> pd.Series:
         """The rank of each covariance matrix that the series share."""
-        structure: Any = self._inference.whole.structure
-        roots = {
-            n: factor(structure.covariance(k, self._inference.values), k.rank)
-            for n, k in structure.links.items()
+        structure, values = self._inference.structure, self._inference.values
+        assert isinstance(structure, LinkedStructure)
+        ranks = {
+            name: factor(structure.covariance(link, values), link.rank).any(axis=0).sum()
+            for name, link in structure.links.items()
         }
-        return pd.Series(
-            {name: root.any(axis=0).sum() for name, root in roots.items()}, name="rank", dtype=int
-        )
+        return pd.Series(ranks, name="rank", dtype=int)
 
     def summary(self) -> Report:
         """Return the estimates, the matrices' ranks and the diagnostics, ready to print."""

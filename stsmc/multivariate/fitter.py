@@ -20,7 +20,8 @@ from ..results.inference import Inference
 from ..results.kalman import FilterRun
 from .assembly import JointAssembler
 from .fit import SUTSEFit
-from .structure import LinkedStructure, factor
+from .links import factor
+from .structure import LinkedStructure
 
 # A variance, or an eigenvalue, under this share of its own standard error is zero.
 _NEGLIGIBLE = 1e-6
@@ -85,16 +86,13 @@ class JointFitter(Fitter):
         """Start from the separate fits, with and without their residuals' correlation."""
         structure = self.assembler.structure(sample.calendar, sample.names)
         alone = [self._alone(sample, series, method) for series in range(structure.series)]
-        fits = [Fit(each) for each in alone]
-        known = {f"{name}[{fit.data.name}]": v for fit in fits for name, v in fit.params.items()}
-        shared = {name: value for fit in reversed(fits) for name, value in fit.params.items()}
-        values = np.array([known.get(p.name, shared.get(p.name, 0)) for p in structure.space.free])
+        values = structure.independent([Fit(each).params for each in alone])
         if not structure.links:
             return values[None, None]
         residuals = pd.DataFrame(np.hstack([each.standardised for each in alone]))
         _refuse_dependent(sample, structure)
         root = factor(
-            residuals.corr().fillna(0).to_numpy() * 0.9 + 0.1 * np.eye(len(fits)), len(fits)
+            residuals.corr().fillna(0).to_numpy() * 0.9 + 0.1 * np.eye(len(alone)), len(alone)
         )
         sizes = np.array(
             [np.median(each.one_step[1][np.isfinite(each.one_step[1])]) for each in alone]
@@ -104,9 +102,7 @@ class JointFitter(Fitter):
             start = values
             for link, share in zip(structure.links.values(), shares):
                 # A variance that starts at zero would stay there.
-                floor = link.members[0].parameters[0].size * (
-                    1e-3 if number < 2 else 10 ** (-2 * share)
-                )
+                floor = link.variance.size * (1e-3 if number < 2 else 10 ** (-2 * share))
                 scale = np.sqrt(
                     np.diag(structure.covariance(link, values)) + floor * sizes[link.series]
                 )

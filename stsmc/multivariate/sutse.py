@@ -21,6 +21,11 @@ class SUTSE(Estimable):
     for it, and any period, damping or ARMA coefficients. Its entries are named like
     ``level[front]`` and ``level[front,rear]``. Other components stay apart, as do regressions.
 
+    A `Periodic` variance has a matrix for each of its parameters, with entries such as
+    ``irregular[8][front,rear]``. A periodic Harrison-Stevens seasonal has ``seasonal.within``
+    for the shocks that move an amount between two ordinary seasons, and ``seasonal.across[8]``
+    for those between an ordinary season and a distinct one.
+
     Parameters
     ----------
     models : Model or mapping

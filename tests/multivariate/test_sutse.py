@@ -195,8 +195,8 @@ def test_update_save_diagnostics_and_plots(tmp_path):
         (lambda: SUTSE(LOCAL, "banded"), "whole number"),
         (lambda: SUTSE(LOCAL, {"level": 3}).fit(ROAD), "rank of 'level' is 3"),
         (
-            lambda: SUTSE(Level() + Irregular(sts.Periodic(12, [1]))).fit(ROAD),
-            "periodic variance needs",
+            lambda: SUTSE(Level() + Irregular(sts.Periodic(12, [1], (0, 1)))).fit(ROAD),
+            "bounded variance needs",
         ),
         (lambda: SUTSE(LOCAL).fit(np.eye(30)), "limited to 20 series"),
         (
