@@ -1,5 +1,6 @@
 """A structural model at given parameters, with its data."""
 
+import os
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -7,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.reading import refuse_unordered
+from ..data.periods import enclosing_period
+from ..data.reading import refuse_unordered, refuse_where
 from ..data.sample import observed_rows
 from ..data.types import Seed, TableLike
-from ..storage.files import storable
+from ..storage.files import Storable, storable
 from . import decomposition, plots
 from .decomposition import Columns
 from .forecasting import Adjust, forecast_columns, quantile_of
@@ -42,12 +44,26 @@ class Fit(Predictor[Inference]):
         self.converged = inference.converged
 
     def _arguments(self) -> dict[str, Any]:
-        given = {"model": self.model, "sample": self._sample, "values": self._inference.values}
-        return given | {"method": self.method, "converged": self.converged}
+        return self._inference.arguments()
 
     @classmethod
     def _rebuild(cls, **arguments: Any) -> Self:
         return cls(Inference(**arguments))
+
+    def _without_data(self) -> Self:
+        return type(self)(self._inference.without_data())
+
+    def save(self, path: str | os.PathLike[str], *, forecast_only: bool = False) -> None:
+        """Write a file that `stsmc.load` reads. It appears whole, or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+        forecast_only : bool
+            Keep the last state in place of the data, so that the size does not grow with the
+            series. The loaded fit can forecast, simulate and update, but not look back.
+        """
+        Storable.save(self._without_data() if forecast_only else self, path)
 
     @property
     def params(self) -> pd.Series:
@@ -298,6 +314,45 @@ class Fit(Predictor[Inference]):
         """
         moments = self._inference.total_moments(h, exog, adjust)
         return self._table(*moments, level, self._future(h), quantiles)
+
+    def forecast_period_total(
+        self,
+        freq: str = "Y",
+        level: float = 0.95,
+        exog: TableLike | None = None,
+        *,
+        adjust: Adjust = False,
+        quantiles: Sequence[float] | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the total of the calendar period that the next step falls in.
+
+        Parameters
+        ----------
+        freq : str
+            A pandas period, such as "Y", "Q", "M", "W", "D", or "Y-MAR" for a fiscal year.
+        level, exog, adjust, quantiles
+            As for `forecast_total`, over the rest of the period.
+
+        Returns
+        -------
+        DataFrame
+            One row: the sum ``observed`` so far, and the columns of `forecast` for the whole.
+        """
+        sample = self._sample
+        period, steps = enclosing_period(sample.calendar, sample.steps, freq)
+        if steps.start < 0:
+            raise ValueError(f"the data start at {sample.calendar.label(0)}, after {period} began")
+        so_far, why = sample.original[steps.start :], f", so the total of {period} is not known"
+        refuse_where(np.isnan(so_far), so_far, sample.calendar.shift(steps.start), "y", why)
+        options: dict[str, Any] = {"adjust": adjust, "quantiles": quantiles}
+        rest = self.forecast_total(steps.stop - sample.steps, level, exog, **options)
+        tables = []
+        for name, observed in zip(sample.names, so_far.sum(axis=0)):
+            table = (rest[name] if len(sample.names) > 1 else rest).iloc[-1:]
+            table = (table + observed * (table.columns != "se")).set_axis(pd.PeriodIndex([period]))
+            table.insert(0, "observed", observed)
+            tables.append(table)
+        return self._join(tables)
 
     def simulate(
         self, h: int, paths: int = 1000, seed: Seed = None, exog: TableLike | None = None

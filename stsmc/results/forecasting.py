@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._types import Array, one_of, warn
+from .._types import Array, check_size, one_of, warn
 from ..statespace.moments import observation_cov
 from .kalman import FilterRun
 
@@ -103,6 +103,7 @@ def _warn_of_skew(log_variance: Array) -> None:
 def joint_cov(run: FilterRun) -> Array:
     """Return the covariance of a run that is all gaps, in shape (h, p, h, p)."""
     assert run.state is not None
+    check_size(f"the joint distribution of {len(run.y):,} steps", run.y.size, run.y.size)
     if len(run.y) * run.structure.states**2 > 1e6:  # too large to hold for every step
         return observation_cov(lambda name, t: run.matrix(name, t)[0], run.state[1], len(run.y))
     matrices = {name: run.matrix(name) for name in "ZHTQ"}

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from .._types import Array, one_of, whole_number
+from .._types import Array, horizon, one_of, whole_number
 from ..components.structure import Structure
+from ..data.forgotten_sample import ForgottenSample
 from ..data.sample import Sample
 from ..data.types import TableLike
 from ..model import Estimable, assembler_of
@@ -16,7 +17,7 @@ from . import decomposition
 from .decomposition import Columns
 from .forecasting import Adjust, joint_cov, log_densities, read_adjust, running_totals, standardise
 from .kalman import FilterRun, Totals
-from .posterior import parameter_draws
+from .posterior import DRAWS, parameter_draws
 from .uncertainty import estimation_variance, parameter_cov
 
 
@@ -64,15 +65,48 @@ class Predictions:
 class Inference(Predictions):
     """A structural model on a sample, at the free parameters `values`.
 
-    Everything is computed when it is first asked for, and then kept.
+    Everything is computed when it is first asked for, and then kept. `end` is the
+    state after a `ForgottenSample`, as `arguments` records it.
     """
 
     def __init__(
-        self, model: Estimable, sample: Sample, values: Array, method: str, converged: bool
+        self,
+        model: Estimable,
+        sample: Sample,
+        values: Array,
+        method: str,
+        converged: bool,
+        end: dict[str, Any] | None = None,
     ) -> None:
         self.model, self.sample, self.values = model, sample, values
         self.method, self.converged = method, converged
         self._components: dict[str, tuple[Columns, Columns]] = {}
+        if end is not None:
+            structure = assembler_of(model).structure(sample.calendar, sample.names, end["first"])
+            y, x = np.empty((0, structure.series)), np.empty((0, structure.columns))
+            position = sample.steps, sample.steps - end["first"], end["state"]
+            run = FilterRun(structure, y, x, end["centre"], values, method, *position)
+            self._end = Totals(*end["totals"]), run
+
+    def arguments(self) -> dict[str, Any]:
+        """Return what rebuilds this."""
+        names = "model", "sample", "values", "method", "converged"
+        given = {name: getattr(self, name) for name in names}
+        if isinstance(self.sample, ForgottenSample):
+            totals, run = self._end
+            end = {"first": run.first - run.origin, "centre": run.centre, "state": run.state}
+            given["end"] = end | {"totals": list(totals)}
+        return given
+
+    def without_data(self) -> Self:
+        """Return what is needed to forecast and update: the parameters and the last state."""
+        if self._end[1].state is None:
+            raise ValueError("the data leave some states unknown, so forecasts still need them")
+        old = self.sample
+        sample = ForgottenSample(old.steps, old.calendar, old.names, old.log)
+        bare = type(self)(self.model, sample, self.values, self.method, self.converged)
+        bare._end = self._end
+        return bare
 
     @cached_property
     def run(self) -> FilterRun:
@@ -166,7 +200,7 @@ class Inference(Predictions):
 
     def ahead(self, h: int, exog: TableLike | None, afresh: bool = False) -> FilterRun:
         """Return a run whose last steps are the next `h`."""
-        gaps = np.full((whole_number(h, "h"), len(self.sample.names)), np.nan)
+        gaps = np.full((horizon(h, width := len(self.sample.names)), width), np.nan)
         x, run = self.design_after(exog, np.ones(h, dtype=bool)), self._end[1]
         if afresh or run.state is None:
             run = self.run
@@ -212,6 +246,7 @@ class Inference(Predictions):
         To be averaged, they have a last axis of draws.
         """
         if read_adjust(adjust) == "average":
+            horizon(h, DRAWS * self.structure.series)
             return _stacked([each.moments(h, exog, False) for each in self.posterior])
         mean, variance = (moment[-h:] for moment in self.ahead(h, exog).predictions())
         if adjust and not self.degenerate:
@@ -249,7 +284,8 @@ class Inference(Predictions):
 
     def draws(self, h: int, paths: int, rng: np.random.Generator, exog: TableLike | None) -> Array:
         """Return futures in the data's own units, in shape (paths, h, series); NaN if unknown."""
-        draws = self.known_ahead(h, exog).simulate(h, whole_number(paths, "paths"), rng)
+        horizon(h, whole_number(paths, "paths") * (self.structure.states + self.structure.series))
+        draws = self.known_ahead(h, exog).simulate(h, paths, rng)
         draws[:, self.unknown_ahead(h, exog)] = np.nan
         return np.exp(draws) if self.sample.log else draws
 

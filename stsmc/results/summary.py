@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..components.seasonal import Seasonal
 from ..components.variance import Periodic
+from ..data.forgotten_sample import ForgottenSample
 from .periodic import difference_variance
 from .predictor import inference_of
 from .report import Report
@@ -21,7 +22,7 @@ def summarise(fit: "Fit") -> Report:
     calendar = sample.calendar
     names = ", ".join("y" if name is None else str(name) for name in sample.names)
     first, last = (str(calendar.label(t)).removesuffix(" 00:00:00") for t in (0, sample.steps - 1))
-    gaps = sample.y.size - fit.nobs
+    gaps = sample.steps * len(sample.names) - fit.nobs
     facts = [
         f"Model: {fit.model!r}",
         f"Sample: {first} to {last}, {fit.nobs} observations, {gaps} missing, "
@@ -35,6 +36,11 @@ def summarise(fit: "Fit") -> Report:
     elif not fit.converged:
         facts.append("The search for the maximum did not converge.")
 
+    title = f"Structural model of {'log ' * sample.log}{names}"
+    if isinstance(sample, ForgottenSample):
+        facts.append("Saved for forecasting only, without the data.")
+        return Report(title, "\n".join(facts), fit.params.to_frame())
+
     table = pd.concat([fit.params, fit.stderr], axis=1)
     fixed = ~table.index.isin(fit.params_cov().index)
     notes = [fixed, table.index.isin(fit.boundary), table["se"].isna()]
@@ -42,7 +48,6 @@ def summarise(fit: "Fit") -> Report:
     coefficients = fit.coefficients if sample.x.shape[1] else pd.DataFrame()
     if len(coefficients):
         coefficients["t"] = (coefficients["estimate"] / coefficients["se"]).round(2)
-    title = f"Structural model of {'log ' * sample.log}{names}"
     return Report(title, "\n".join(facts), table, coefficients, *_seasons(fit), *_diagnostics(fit))
 
 

@@ -21,6 +21,7 @@ from pandas.tseries.offsets import BaseOffset
 
 from .._types import Array
 from ..data.calendar import Calendar
+from ..data.forgotten_sample import ForgottenSample
 from ..data.panel import Panel
 from ..data.sample import Sample
 
@@ -40,6 +41,7 @@ def storable(cls: _Class) -> _Class:
 storable(Calendar)
 storable(Panel)
 storable(Sample)
+storable(ForgottenSample)
 
 
 class Storable:
