@@ -30,6 +30,9 @@ class Parameter:
         For a variance, its usual size beside an irregular variance of 1.
     column : int, optional
         For a variance, the column of the component's design whose units divide it.
+    prior : bool
+        Whether it is the variance of constant effects. The data may say nothing about such a
+        variance, which then keeps its starting value.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Parameter:
     starts: tuple[float, float] = (0.0, 1.0)
     size: float = 1.0
     column: int | None = None
+    prior: bool = False
 
     def given(self, spec: Spec) -> "Parameter":
         """Return this parameter as a user stated it: free, fixed or bounded."""

@@ -110,6 +110,7 @@ class Likelihood:
         self.structure, self.space, self.rows = structure, structure.search, rows
         self.options = {"method": method, "layout": layout}
         self.power = self.space.power if structure.scalable else None
+        self._priors = [j for j, p in enumerate(self.space.free) if p.prior]
 
     def _run(self, task: str, x: Array, problems: Array, **options: Any) -> dict[str, Array]:
         system, weights = self.structure.system, self.space.weights(x)
@@ -131,6 +132,11 @@ class Likelihood:
         value = kernels.concentrate(
             out["summary"], self.power, x, score, out["d_squares"], information
         )
+        for j in self._priors:
+            # If diffuse states absorb the effects, the derivatives are only rounding errors.
+            unit = np.maximum(x[:, j], self.rows.typical_variance[problems].max(axis=1))
+            flat = np.abs(information[:, j, j]) * unit**2 < 1e-16
+            score[flat, j] = information[flat, j] = information[flat, :, j] = 0
         return Points(x, value, score, information)
 
     def _curvature(self, x: Array, out: dict[str, Array]) -> Array:
