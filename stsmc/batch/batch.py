@@ -125,6 +125,8 @@ class Batch(BaseBatch):
         return dict(zip(columns, found))
 
     def _coefficients(self, piece: slice, panel: Panel) -> tuple[Array, list[Hashable], Array]:
+        if self._structure.find("holidays"):  # which of them there are depends on the dates
+            return super()._coefficients(piece, panel)
         names = [name for placed in self._structure.placed for name in placed.block.coefficients]
 
         def moments(run: FilterRun) -> Array:

@@ -1,13 +1,15 @@
 """One model on the series of one panel, all in the same calls of the kernel."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import kernels
 from .._types import Array
+from ..data.days import has_moving_clock
 from ..data.panel import Panel, ranges
 from ..estimation.estimate import estimate, layout_for
 from ..estimation.likelihood import Rows
@@ -57,8 +59,10 @@ class PanelFit:
         observed = np.append(np.flatnonzero(seen), len(seen))
         self.leading = observed[np.searchsorted(observed, panel.start)] - panel.start
         self.x = np.zeros((len(self.y), self.structure.columns))
-        for _, series, _ in panel.by_calendar() if self.x.size else ():
+        zoned = any(map(has_moving_clock, panel.calendars))  # a seasonal may have to warn
+        for _, series, _ in panel.by_calendar() if self.x.size or zoned else ():
             self._design(series)
+        self.layouts = self._layouts()
         self.seasons = self._seasons()
 
     def _refuse(self, series: Array, reason: str) -> None:
@@ -95,16 +99,28 @@ class PanelFit:
                     self._refuse(case_of.ravel() == case, str(error))
         return seasons
 
+    def _layouts(self) -> Array:
+        """Return a number for each series that is equal where the components take one form."""
+        panel, assembler = self.panel, assembler_of(self.model)
+        numbers: dict[Hashable, int] = {}
+        if not any(map(assembler.layout, panel.calendars)):
+            return np.zeros(len(panel.keys), dtype=int)
+        cases = np.column_stack([panel.calendar_of, panel.first])
+        _, examples, case_of = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+        layouts = [assembler.layout(panel.calendar(i)) for i in examples]
+        return np.array([numbers.setdefault(key, len(numbers)) for key in layouts])[case_of.ravel()]
+
     def runs(
         self, values: Array, usable: Array, trim: bool
     ) -> Iterator[tuple[Array, Array, FilterRun]]:
-        """Yield (series, their rows, a run) for each group that starts in the same seasons."""
+        """Yield (series, their rows, a run) for each group that has the same structure."""
         panel, series = self.panel, np.flatnonzero(usable & (self.status == OK))
         # Series of like length share the lanes with least waste.
         series = series[np.argsort((panel.length - self.leading)[series], kind="stable")]
         skip, start, periods = self.leading * trim, panel.start, assembler_of(self.model).periods
         phases = (self.seasons[series] + skip[series, None]) % np.array(periods, dtype=int)
         group_of = np.ravel_multi_index(tuple(phases.T), periods) if periods else 0 * series
+        group_of = group_of + prod(periods) * self.layouts[series]
         for number in np.unique(group_of):
             group = series[group_of == number]
             structure = assembler_of(self.model).structure(

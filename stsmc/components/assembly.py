@@ -32,14 +32,25 @@ class Assembler:
         """Return the season of step `first` in each of the `periods`."""
         return {s: (calendar.season(s) + first) % s for s in self.periods}
 
+    def layout(self, calendar: Calendar) -> Hashable:
+        """Return a key that is equal for calendars on which the components take the same form."""
+        forms = [(c, c.adapted("", self._components, calendar)) for c in self._components]
+        return tuple(form for component, form in forms if form is not component)
+
     def structure(
         self, calendar: Calendar = PLAIN, names: Sequence[Hashable] = (), first: int = 0
     ) -> Structure:
         """Return the structure for the series `names`, which start at step `first`."""
         seasons = self.seasons(calendar, first)
-        if (key := tuple(seasons.values())) not in self._built:
-            self._built[key] = Structure([name_components(self._components)], seasons)
+        if (key := (*seasons.values(), self.layout(calendar))) not in self._built:
+            self._built[key] = Structure([adapt(self._components, calendar)], seasons)
         return self._built[key]
+
+
+def adapt(components: Sequence[Component], calendar: Calendar) -> dict[str, Component]:
+    """Return a model's components by name, in the forms that they take on a calendar."""
+    named = name_components(components).items()
+    return {name: component.adapted(name, components, calendar) for name, component in named}
 
 
 def name_components(components: Sequence[Component]) -> dict[str, Component]:

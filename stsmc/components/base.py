@@ -94,6 +94,8 @@ class Block:
     turn : ndarray, optional
         If Z and Q change only because the coordinates turn: the orthogonal G such that the
         next step has ``Z G'`` and ``G Q G'``.
+    departures : sequence of int
+        The states that are departures from the first. Their coefficients are reported with it.
     """
 
     states: int
@@ -105,6 +107,7 @@ class Block:
     coefficients: Sequence[Hashable] = ()
     chart: Chart | None = None
     turn: Array | None = None
+    departures: Sequence[int] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,6 +148,15 @@ class Component(Model):
 
     def check(self, components: Sequence["Component"]) -> None:
         """Raise a ValueError if the component cannot stand in this model."""
+
+    def adapted(
+        self, name: str, components: Sequence["Component"], calendar: Calendar
+    ) -> "Component":
+        """Return the component that stands for this one in a model, on data with a calendar.
+
+        It must have the same parameters and the same `design` whatever the calendar.
+        """
+        return self
 
     def parameters(self, name: str) -> Sequence[Parameter]:
         """Return the parameters, fixed ones included, given the component's name."""

@@ -116,11 +116,19 @@ def clock_steps(calendar: Calendar, steps: Array) -> Array:
     return np.asarray((since // duration_of_step(calendar)).to_numpy()[steps - low])
 
 
-def clock_change(calendar: Calendar, first: int, count: int) -> pd.Timestamp | None:
-    """Return the first of some steps at which the clock has just gone forward or back."""
-    duration = duration_of_step(calendar)
-    if getattr(calendar.start, "tz", None) is None or duration is None or duration >= _DAY:
+def has_moving_clock(calendar: Calendar) -> bool:
+    """Return whether the steps are elapsed time in a zone whose clock may go forward or back."""
+    zone = getattr(calendar.start, "tz", None)
+    if zone is None or zone.utcoffset(None) is not None:
+        return False
+    return duration_of_step(calendar) is not None and is_within_day(calendar)
+
+
+def clock_change(calendar: Calendar, steps: Array) -> pd.Timestamp | None:
+    """Return the first label in the range of some steps at which the clock has just changed."""
+    if not len(steps) or not has_moving_clock(calendar):
         return None
-    labels = calendar.labels(count, first)
-    changed = np.flatnonzero(np.diff(labels.tz_localize(None).to_numpy()) != duration.to_numpy())
+    labels = calendar.labels(int(np.ptp(steps)) + 2, int(steps.min()) - 1)
+    ahead = labels.tz_localize(None).to_numpy() - labels.tz_convert(None).to_numpy()
+    changed = np.flatnonzero(ahead[1:] != ahead[:-1])
     return labels[changed[0] + 1] if len(changed) else None

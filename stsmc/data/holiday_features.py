@@ -95,13 +95,12 @@ def _holidays_by_day(holidays: HolidayCalendar, before: int, after: int, days: A
     working, weekend = holidays.is_working(wider), holidays.is_weekend(wider)
     free = working[1:-1] & ~working[:-2] & ~working[2:]
     common[:, 3] = free & ~(weekend[:-2] & weekend[2:]) & ~weekend[1:-1]
-    # The days around a holiday leave out other days off, which have effects of their own.
+    # The common effects of the days around a holiday leave out other days off.
     ordinary = ~common[:, :2].any(axis=1)
     for column, lag in enumerate(_lags(before, after), len(COMMON)):
         mark(common, at[off] + lag, column)
         mark(own[:, :, 1 if lag < 0 else -1], at[dated] + lag, which[dated])
     common[:, len(COMMON) :] *= ordinary[:, None]
-    own[:, :, 1:] *= ordinary[:, None, None]
     return np.hstack([common, own.reshape(count, -1)])
 
 
@@ -150,12 +149,12 @@ def _usual_months(function: Callable[..., Array], arguments: tuple[HolidayCalend
     return np.asarray(table.reshape(last - first + 1, 12, -1).mean(axis=0))
 
 
-def warn_if_unknown(holidays: HolidayCalendar, calendar: Calendar, first: int, count: int) -> None:
-    """Warn if some steps lie in years for which the holidays are not known."""
-    if holidays.known is None or not count:
+def warn_if_unknown(holidays: HolidayCalendar, calendar: Calendar, steps: Array) -> None:
+    """Warn if any of some steps lie wholly in years for which the holidays are not known."""
+    if holidays.known is None or not len(steps):
         return
-    ends = [days_of(calendar, np.array([step])) for step in (first, first + count - 1)]
-    earliest, latest = year_of(np.concatenate([ends[0].stop - 1, ends[1].first]))
+    days = days_of(calendar, steps)
+    earliest, latest = year_of(np.array([days.stop.min() - 1, days.first.max()]))
     source = f"the holidays of {holidays!r}" if holidays.code else "the holidays in the frame"
     if latest > holidays.known[1]:
         warn(f"{source} end in {holidays.known[1]}, so later years are taken to have none")

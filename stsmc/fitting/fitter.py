@@ -10,6 +10,7 @@ from .. import kernels
 from .._types import Array, warn, whole_number
 from ..data.calendar import PLAIN, Calendar
 from ..data.dates import find_calendar
+from ..data.days import has_moving_clock
 from ..data.reading import has_labels, read_series, refuse_unordered
 from ..data.sample import Sample, observed_rows, prepare
 from ..data.types import Params, Seed, Starts, TableLike
@@ -36,7 +37,7 @@ class Fitter:
         if copy:
             values = prepare(values, calendar, log)
         structure = self.assembler.structure(calendar, names)
-        if structure.columns or exog is not None:
+        if structure.columns or exog is not None or has_moving_clock(calendar):
             refuse_unordered(y, exog)
             x = structure.read_design(exog, calendar, observed_rows(values))
         else:

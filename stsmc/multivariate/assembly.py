@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._types import whole_number
-from ..components.assembly import Assembler, name_components
+from ..components.assembly import Assembler, adapt, name_components
 from ..data.calendar import PLAIN, Calendar
 from ..model import Model
 from .structure import LinkedStructure
@@ -38,8 +38,8 @@ class JointAssembler(Assembler):
         if not (names := tuple(names or self.columns or ())):
             raise ValueError("this needs the series' names: give SUTSE columns=")
         seasons = self.seasons(calendar, first)
-        if (key := (names, tuple(seasons.values()))) not in self._linked:
-            models = {name: name_components(self.model_of(name).components) for name in names}
+        if (key := (names, *seasons.values(), self.layout(calendar))) not in self._linked:
+            models = {name: adapt(self.model_of(name).components, calendar) for name in names}
             self._linked[key] = LinkedStructure(models, seasons, self._forms)
         return self._linked[key]
 

@@ -157,23 +157,28 @@ def linked_terms(links: Sequence[Link]) -> tuple[list[Term], Mapper]:
         for term in own:
             if term.weight in scaled:
                 weight = count + pair * len(scaled) + scaled.index(term.weight)
-                terms.append(_between(term, members[i], members[j])._replace(weight=weight))
+                terms += _between(term._replace(weight=weight), members[i], members[j])
     return terms, weights
 
 
-def _between(term: Term, first: Placed, second: Placed) -> Term:
+def _between(term: Term, first: Placed, second: Placed) -> list[Term]:
     """Return the covariance between two series' copies of one symmetric term."""
     if first is second:
-        return first.shifted(term)
+        return [first.shifted(term)]
     row, col = np.atleast_2d(term.row), np.atleast_2d(term.col)
     mirrored = row[0] != col[0]
-    value = np.broadcast_to(term.value, (*np.shape(term.value)[:-1], row.shape[1]))
-    whole = term._replace(
-        value=np.concatenate([value, value[..., mirrored]], axis=-1),
-        row=np.hstack([row, col[:, mirrored]]),
-        col=np.hstack([col, row[:, mirrored]]),
-    )
-    return first.shifted(whole)._replace(col=second.shifted(whole).col)
+    if term.value is None:
+        # Entries that are read from the design lie all on the diagonal, or all off it.
+        parts = [term] + [term._replace(row=col, col=row)] * bool(mirrored.any())
+    else:
+        value = np.broadcast_to(term.value, (*np.shape(term.value)[:-1], row.shape[1]))
+        whole = term._replace(
+            value=np.concatenate([value, value[..., mirrored]], axis=-1),
+            row=np.hstack([row, col[:, mirrored]]),
+            col=np.hstack([col, row[:, mirrored]]),
+        )
+        parts = [whole]
+    return [first.shifted(part)._replace(col=second.shifted(part).col) for part in parts]
 
 
 def factor_chart(links: Sequence[Link]) -> Chart:

@@ -77,9 +77,10 @@ def coefficients(run: FilterRun) -> tuple[Columns, Columns]:
     """Return the smoothed mean and variance of every regression coefficient."""
     owners, rows = [], []
     for placed in run.structure.placed:
-        for state, name in enumerate(placed.block.coefficients, placed.state):
+        for state, name in enumerate(placed.block.coefficients):
             owners.append((placed.series, name))
-            rows.append([Term("Z", 1.0, [0], [state])])
+            summed = [state, 0] if state in placed.block.departures else [state]
+            rows.append([Term("Z", 1.0, [0], [placed.state + at]) for at in summed])
     means, variances = (
         [
             {name: moment[:, j] for j, (owner, name) in enumerate(owners) if owner == series}
