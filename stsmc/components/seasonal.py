@@ -1,16 +1,19 @@
 """Seasonals. Each form is a random walk seen through a Z that turns with the season."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import null_space
 from scipy.special import cosdg, sindg
 
-from .._types import Array, one_of, whole_number
+from .._types import Array, one_of, warn, whole_number
+from ..data.calendar import Calendar
+from ..data.days import clock_change, clock_steps, duration_of_step, has_moving_clock
 from ..kernels import MAX_DIMENSION, Term
 from ..statespace.terms import as_term
 from ..storage.files import storable
@@ -20,6 +23,7 @@ from .parameters import Parameter
 from .variance import Periodic, Variance, read_variance, variance_parameters, variance_terms
 
 _LARGEST_TABLE = 1 << 20
+_HUMAN_CYCLES = (pd.Timedelta(days=1), pd.Timedelta(days=7))
 
 
 @storable
@@ -41,6 +45,10 @@ class Seasonal(Component):
         For the trigonometric form: how many, or which. All of them by default.
     variance : float, pair of float or Periodic, optional
         None estimates it, and 0 fixes the pattern.
+    clock : {"local", "elapsed"}, optional
+        For data in a time zone with steps shorter than a day. "local" follows the wall clock, so
+        that a peak at 08:00 stays there when the clocks change. "elapsed" counts steps, which
+        suits what follows the sun. The default does too, and warns at a clock change.
     name : str, optional
         "seasonal", or with several seasonals "seasonal7", "seasonal365.25" and so on.
     """
@@ -49,10 +57,14 @@ class Seasonal(Component):
     form: str = "dummy"
     harmonics: int | Sequence[int] | None = None
     variance: Variance = None
+    clock: str | None = field(default=None, kw_only=True)
     role = "seasonal"
 
     def __post_init__(self) -> None:
         one_of(self.form, "form", ("dummy", "trigonometric", "harrison-stevens"))
+        one_of(self.clock, "clock", (None, "local", "elapsed"))
+        if self.clock == "local" and isinstance(self.variance, Periodic):
+            raise ValueError('a periodic variance counts elapsed steps, and not clock="local"')
         period, harmonics = self.period, self.harmonics
         if not isinstance(period, Real) or not 2 <= period < 1e12:
             raise ValueError(f"period must be a number of at least 2, not {period!r}")
@@ -127,6 +139,44 @@ class Seasonal(Component):
             return self._waves(setting, [j for j in harmonics_of(self) if j not in shared])
         return self._factors(setting, shared)
 
+    def adapted(self, name: str, components: Sequence[Component], calendar: Calendar) -> Component:
+        """Follow the local clock only where it can differ from elapsed time."""
+        if self.clock == "local" and has_moving_clock(calendar):
+            form = self.period, self.form, self.harmonics, self.variance
+            return _Local(*form, clock="local", name=self.name)
+        return self
+
+    @property
+    def n_columns(self) -> int:
+        """Room for the terms that follow the local clock; see `_Local`."""
+        if self.clock != "local":
+            return 0
+        if self.form == "trigonometric":
+            return sum(1 if 2 * j == self.period else 2 for j in harmonics_of(self))
+        return int(self.period) * len(_season_scales(self))
+
+    def design(
+        self, exog: Mapping[Hashable, Array], calendar: Calendar, steps: Array
+    ) -> Sequence[Array]:
+        """Return Z and Q on the local clock, or warn if that changes and is not followed."""
+        if self.clock is None and has_moving_clock(calendar):
+            self._warn_of_clock_change(calendar, steps)
+        if self.clock != "local" or not has_moving_clock(calendar):
+            return [np.zeros(len(steps))] * self.n_columns
+        position = clock_steps(calendar, steps)
+        if self.form == "trigonometric":
+            return list(_wave_table(self._cycle, harmonics_of(self), position).T)
+        seasons = np.arange(self.period)[:, None] == position % self.period
+        return [scale * season for scale in _season_scales(self) for season in seasons]
+
+    def _warn_of_clock_change(self, calendar: Calendar, steps: Array) -> None:
+        cycle = self.period * duration_of_step(calendar)
+        if cycle in _HUMAN_CYCLES and (change := clock_change(calendar, steps)) is not None:
+            warn(
+                f"the clocks change at {change}, and the seasonal of period {self.period} does "
+                'not follow them; give it clock="local", or clock="elapsed" if that is meant'
+            )
+
     def _factors(self, setting: Setting, shared: list[int]) -> Block:
         """One state a season, summing to zero; step t reads state t mod s."""
         s = int(self.period)
@@ -149,12 +199,14 @@ class Seasonal(Component):
                 noise = [Term("Q", (rows == cols) - 1 / s, rows, cols, 0)]
             terms += noise
         if shared:
-            diffuse = diffuse @ null_space(_wave_table(self._cycle, shared, s).T @ diffuse, 1e-9)
+            diffuse = diffuse @ null_space(
+                _wave_table(self._cycle, shared, states).T @ diffuse, 1e-9
+            )
         turn = np.roll(np.eye(s), 1, axis=0)
         return Block(s, terms, weights, diffuse, prompt=s * (not shared), chart=chart, turn=turn)
 
     def _waves(self, setting: Setting, harmonics: list[int]) -> Block:
-        first = _wave_table(self._cycle, harmonics, 2)
+        first = _wave_table(self._cycle, harmonics, np.arange(2))
         count, steps = first.shape[1], self._cycle.numerator
         states, cos, sin = np.arange(count), first[1, ::2], first[1, 1::2]
         pairs, turn = states[: count - 1 : 2], np.diag(np.repeat(cos, 2)[:count])
@@ -165,9 +217,52 @@ class Seasonal(Component):
             # The pattern of Z takes too long to repeat, so let T turn the pairs instead.
             terms += [Term("Z", 1.0, 0 * states[::2], states[::2]), as_term("T", turn.T)]
             return Block(count, terms, **start)
-        table = _wave_table(self._cycle, harmonics, steps)
+        table = _wave_table(self._cycle, harmonics, np.arange(steps))
         terms += [Term("Z", table, 0 * states, states), Term("T", 1.0, states, states)]
         return Block(count, terms, **start, turn=turn)
+
+
+class _Local(Seasonal):
+    """A seasonal on a clock that changes. Its states are the same, but data turn Z and Q.
+
+    The design holds every wave, or else the indicators of the seasons at each `_season_scales`.
+    """
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "Seasonal", 1)
+
+    def _factors(self, setting: Setting, shared: list[int]) -> Block:
+        block, s = super()._factors(setting, shared), int(self.period)
+        states = np.arange(s)
+        terms = [Term("Z", None, 0 * states, states), Term("T", 1.0, states, states)]
+        if self.form != "dummy":
+            terms += [term for term in block.terms if term.matrix == "Q"]
+        elif self.variance != 0:
+            up, down, fixed = (states + 1) % s, (states + 2) % s, isinstance(self.variance, float)
+            entries = (up, up, 2 * s * fixed), (down, down, 2 * s * fixed), (up, down, s)
+            terms += [Term("Q", None, i, j, None if fixed else 0, at) for i, j, at in entries]
+        return replace(block, terms=terms, turn=None)
+
+    def _waves(self, setting: Setting, harmonics: list[int]) -> Block:
+        block = super()._waves(setting, harmonics)
+        states, columns = (
+            np.arange(block.states),
+            {j: 2 * i for i, j in enumerate(harmonics_of(self))},
+        )
+        terms = [term for term in block.terms if term.matrix == "Q"]
+        terms.append(Term("T", 1.0, states, states))
+        for i, j in enumerate(harmonics):
+            pair = states[2 * i : 2 * i + 2]
+            terms.append(Term("Z", None, 0 * pair, pair, column=columns[j]))
+        return replace(block, terms=terms, turn=None)
+
+
+def _season_scales(seasonal: Seasonal) -> list[float]:
+    """Return the multiples of the seasons' indicators that Z and a dummy seasonal's Q read."""
+    if seasonal.form != "dummy" or seasonal.variance == 0:
+        return [1.0]
+    fixed = seasonal.variance
+    return [1.0, -fixed, fixed] if isinstance(fixed, float) else [1.0, -1.0]
 
 
 def harmonics_of(seasonal: Seasonal) -> Sequence[int]:
@@ -177,11 +272,11 @@ def harmonics_of(seasonal: Seasonal) -> Sequence[int]:
     return range(1, (seasonal.harmonics or int(seasonal.period // 2)) + 1)
 
 
-def _wave_table(period: Fraction, harmonics: Sequence[int], steps: int) -> Array:
+def _wave_table(period: Fraction, harmonics: Sequence[int], steps: Array) -> Array:
     """Return cos and sin of each harmonic by step, without the sine of the frequency pi."""
-    turns = np.outer(np.arange(steps), harmonics)
+    turns = np.outer(steps, harmonics)
     if period.numerator < _LARGEST_TABLE:
         turns = turns * period.denominator % period.numerator / period.denominator
     degrees = 360 * turns / float(period)
-    table = np.stack([cosdg(degrees), sindg(degrees)], axis=-1).reshape(steps, -1)
+    table = np.stack([cosdg(degrees), sindg(degrees)], axis=-1).reshape(len(steps), -1)
     return table[:, :-1] if 2 * harmonics[-1] == period else table
