@@ -12,9 +12,11 @@ from .batch.batch import Batch
 from .batch.distributed import DaskBatch
 from .components.arma import ARMA
 from .components.cycle import Cycle
+from .components.holidays import Holidays
 from .components.irregular import Irregular
 from .components.regression import Intervention, Regression
 from .components.seasonal import Seasonal
+from .components.trading_days import TradingDays
 from .components.trend import Level, Slope
 from .components.variance import Periodic
 from .estimation.user_models import estimate
@@ -47,6 +49,7 @@ __all__ = [
     "FilterError",
     "Fit",
     "FitWarning",
+    "Holidays",
     "Intervention",
     "Irregular",
     "Level",
@@ -57,6 +60,7 @@ __all__ = [
     "Slope",
     "StateSpace",
     "StationaryForm",
+    "TradingDays",
     "aggregation_variances",
     "auto",
     "auto_many",
