@@ -56,6 +56,35 @@ def check_identified(run: FilterRun, totals: Totals) -> None:
     )
 
 
+def blurred_by_gaps(run: FilterRun) -> list[str]:
+    """Say which parameters the pattern of gaps hides, though whole data would show them."""
+    seen, structure = ~np.isnan(run.y), run.structure
+    # For two series, or two neighbouring steps, never to be seen together, half must be missing.
+    if 3 * np.count_nonzero(seen) > 3 * seen.size - len(seen) or not structure.space.free:
+        return []
+    steps = np.flatnonzero(seen.any(axis=1))
+    seen, x, values = seen[: steps[-1] + 1], run.known_x[: steps[-1] + 1], structure.some_values()
+    hidden = []
+    if np.isfinite(structure.space.weights(values[None])).all():
+        groups = confounded(structure, values, seen, x)[0]
+        always = confounded(structure, values, np.ones_like(seen), x)[0] if groups else []
+        hidden = [
+            " from ".join(group) if len(group) > 1 else f"anything about {group[0]}"
+            for group in groups
+            if group not in always
+        ]
+    # Seen every few steps, a wave cannot be told from its aliases, nor x from -x in x**2.
+    spacing = int(np.gcd.reduce(np.diff(steps)))
+    for placed in structure.find("arma") + structure.find("cycle") if spacing > 1 else ():
+        if (order := placed.component.orders().p) > 1 or (order and spacing % 2 == 0):
+            hidden += [
+                f"{p.name} from its aliases (such as the other sign) in data {spacing} steps apart"
+                for p in placed.parameters
+                if not p.power and p.value is None and not p.name.endswith(".damping")
+            ]
+    return list(dict.fromkeys(hidden))
+
+
 def _periodic(structure: Structure) -> list[tuple[Placed, Periodic]]:
     pairs = [(placed, v) for placed in structure.placed for v in placed.component.variances]
     return [(placed, variance) for placed, variance in pairs if isinstance(variance, Periodic)]

@@ -19,7 +19,7 @@ from ..model import Estimable, assembler_of
 from ..results.fit import Fit
 from ..results.inference import Inference
 from ..results.kalman import FilterRun
-from .checks import check_identified, refuse_too_few, refuse_unidentified
+from .checks import blurred_by_gaps, check_identified, refuse_too_few, refuse_unidentified
 
 
 class Fitter:
@@ -61,6 +61,8 @@ class Fitter:
             run.values = structure.some_values() if starts is None else starts[0, 0]
             run("filter", outputs=())
             raise ValueError("the likelihood is not finite at any starting point; rescale the data")
+        if hidden := blurred_by_gaps(run):
+            warn(f"because of their gaps, the data cannot tell {'; nor '.join(hidden)}")
         run.values = found.values[0]
         return self._checked(sample, self.polish(run), method, bool(found.converged[0]))
 

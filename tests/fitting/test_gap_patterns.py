@@ -1,0 +1,40 @@
+"""Gaps that hide a parameter."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stsmc as sts
+
+M, STEPS = sts.Level() + sts.Irregular(), np.arange(240)
+AR = sts.ARMA(1).simulate(240, {"arma": 1, "arma.ar1": 0.8}, seed=0).to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("model", "spacing", "name"),
+    [
+        (sts.ARMA(1), 2, "arma.ar1"),
+        (sts.ARMA(1), 4, "arma.ar1"),
+        (sts.ARMA(2), 3, "arma.ar2"),
+        (sts.ARMA(0, 1), 2, "arma.ma1"),
+        (sts.Cycle() + sts.Irregular(), 2, "cycle.period"),
+    ],
+)
+def test_evenly_thinned_data_hide_what_happens_between(model, spacing, name):
+    with pytest.warns(sts.FitWarning, match=f"cannot tell.*{name}"):
+        model.fit(np.where(STEPS % spacing, np.nan, AR))
+
+
+def test_other_gaps_get_no_warning():
+    for hidden in (STEPS % 3 > 0, np.random.default_rng(0).random(240) < 0.5):
+        assert sts.ARMA(1).fit(np.where(hidden, np.nan, AR)).params["arma.ar1"] > 0.6
+    assert M.fit(np.where(STEPS % 2, np.nan, AR)).converged
+
+
+@pytest.mark.parametrize(
+    ("hidden", "name"), [(STEPS % 2 == 0, r"irregular\[a,b\]"), (STEPS < 120, r"level\[a,b\]")]
+)
+def test_series_never_seen_together_hide_their_covariance(hidden, name):
+    a, b = (M.simulate(240, {"level": 1, "irregular": 1}, seed) for seed in (0, 1))
+    with pytest.warns(sts.FitWarning, match=f"cannot tell.*{name}"):
+        sts.SUTSE(M).fit(pd.DataFrame({"a": a.mask(hidden), "b": b.mask(~hidden)}))
