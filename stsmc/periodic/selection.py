@@ -130,13 +130,16 @@ def select_periodic(
     names = [n for n in components if n in base.parameter_names and (n, period) != ("seasonal", 2)]
     tests = scan(null, names, period, _SIZE) if names else None
     found: dict[Sets, Fit] = {((),) * len(names): null}
-
+    for (name, season), test in tests.tests.items() if tests else ():
+        found[tuple((season,) * (other == name) for other in names)] = test.alternative
     cost = chdtri(1, _SIZE / max(period * len(names), 1)) if criterion == "test" else 2
 
     def penalised(fit: Fit) -> float:
         return fit.aic + (cost - 2) * (len(fit.params) - len(null.params))
 
     def score(sets: Sets) -> float:
+        if sets in found:
+            return penalised(found[sets])
         model = base
         for name, seasons in zip(names, sets):
             model = with_distinct(model, name, period, seasons)
@@ -152,8 +155,9 @@ def select_periodic(
             return float("inf")
         return penalised(found[sets])
 
-    with progress_bar(0, " models", None) as bar:
-        search_sets(score, len(names), period)
+    if criterion == "aic" or (tests and tests.best):
+        with progress_bar(0, " models", None) as bar:
+            search_sets(score, len(names), period)
     ordered = sorted(found, key=lambda sets: penalised(found[sets]))
     rows = [
         (*sets, inference_of(found[sets]).n_estimated, found[sets].loglik, found[sets].aic)
