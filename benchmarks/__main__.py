@@ -17,6 +17,7 @@ NAMES = [
     "power",
     "periodic",
     "aggregation",
+    "calibration",
     "auto",
 ]
 
