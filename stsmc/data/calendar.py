@@ -8,8 +8,10 @@ import pandas as pd
 from pandas import offsets
 
 from .._types import Array
+from .codes import YEARS, are_codes, read_codes
 
 _DAY = pd.Timedelta(days=1)
+_HOUR = pd.Timedelta(hours=1)
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
 
 
@@ -61,9 +63,19 @@ class Calendar:
         if not step:
             return self.start
         if getattr(self.start, "tz", None) is None or self._elapsed:
-            return self.start + int(step) * self.step
-        local = self.start.tz_localize(None) + int(step) * self.step
+            return self._advance(self.start, int(step))
+        local = self._advance(self.start.tz_localize(None), int(step))
         return self._localise(pd.DatetimeIndex([local]))[0]
+
+    def _advance(self, start: Any, count: int) -> Any:
+        step = self.step
+        if type(step) is offsets.DateOffset and count > 0 and self._duration is None:
+            if not self._months or start.day > 28:
+                # Such steps do not add up: a month from 31 January, twice, is 28 March.
+                return pd.date_range(start, periods=count + 1, freq=step)[-1]
+        elif isinstance(step, offsets.BusinessHour) and count < 0:
+            return start + (count - 1) * step + step  # going back ends at closing time
+        return start + count * step
 
     def shift(self, steps: int) -> "Calendar":
         """Return the same calendar, starting `steps` later."""
@@ -78,6 +90,11 @@ class Calendar:
             steps, rest = np.divmod(index.to_numpy(np.int64) - self.start, self.step)
         elif self._elapsed:
             steps, rest = np.divmod((index - self.start).to_numpy(), self._duration.to_numpy())
+        elif self._duration is not None:
+            since = index.tz_localize(None) - self.start.tz_localize(None)
+            steps, rest = np.divmod(since.to_numpy(), self._duration.to_numpy())
+        elif self._working_days is not None:
+            steps, rest = self._count_working(index.tz_localize(None))
         else:
             steps, rest = self._search(index.tz_localize(None))
         off = rest.astype(bool)
@@ -104,8 +121,13 @@ class Calendar:
             return int(since_monday // duration % period)
         if (duration, period) in ((7 * _DAY, 52), (_DAY, 365)):
             return int((start.day_of_year - 1) // duration.days % period)
-        if self._business and period == 5:
-            return int(start.day_of_week)
+        if (days := self._working_days) is not None:
+            opens, hours = self._opening
+            if period in (hours, hours * days.weekmask.sum()):
+                hour = (
+                    start.tz_localize(None) - start.tz_localize(None).normalize() - opens
+                ) // _HOUR
+                return int(days.weekmask[: start.day_of_week].sum() * hours + hour) % period
         raise ValueError(
             f"a period of {period} contradicts the dates, which run {self.label(0)}, "
             f"{self.label(1)}, ..."
@@ -116,8 +138,10 @@ class Calendar:
         """The steps in the usual seasonal cycle: a year, week, day or hour. 1 if none."""
         if self._months:
             return 1 if 12 % self._months else 12 // self._months
+        if (days := self._working_days) is not None:
+            return self._opening[1] if self._opening[1] > 1 else int(days.weekmask.sum())
         if self._duration is None:
-            return 5 if self._business else 1
+            return 1
         for cycle in (_DAY, 7 * _DAY, 364 * _DAY):
             if cycle > self._duration and not cycle % self._duration:
                 return int(cycle // self._duration)
@@ -143,11 +167,37 @@ class Calendar:
         offset = self._offset
         if isinstance(offset, offsets.Day | offsets.Week):
             return offset.n * _DAY * (7 if isinstance(offset, offsets.Week) else 1)
+        if type(offset) is offsets.DateOffset and offset.kwds and set(offset.kwds) <= _FIXED:
+            return offset.n * pd.Timedelta(**offset.kwds)
         return pd.Timedelta(offset) if isinstance(offset, offsets.Tick) else None
 
     @property
-    def _business(self) -> bool:
-        return type(self._offset) is offsets.BusinessDay and self._offset.n == 1
+    def _working_days(self) -> np.busdaycalendar | None:
+        """The days that have steps, if these are business days or one run of hours in each."""
+        offset = self._offset
+        if isinstance(offset, offsets.BusinessHour):
+            opens, closes = offset.start[0], offset.end[0]
+            plain = len(offset.start) == 1 and opens < closes and opens.minute == closes.minute
+        else:
+            plain = isinstance(offset, offsets.BusinessDay) and not offset.offset
+        return (offset.calendar or _WEEKDAYS) if plain and offset.n == 1 else None
+
+    @property
+    def _opening(self) -> tuple[pd.Timedelta, int]:
+        """The time of the first step of a working day, and the number of its steps."""
+        if isinstance(self.step, offsets.BusinessHour):
+            opens, closes = self.step.start[0], self.step.end[0]
+            return pd.Timedelta(opens.isoformat()), closes.hour - opens.hour
+        start = self.start.start_time if isinstance(self.start, pd.Period) else self.start
+        return start.tz_localize(None) - start.tz_localize(None).normalize(), 1
+
+    def _count_working(self, local: pd.DatetimeIndex) -> tuple[Array, Array]:
+        local = pd.DatetimeIndex([self.start.tz_localize(None)]).append(local)
+        days, (opens, hours) = local.to_numpy("M8[D]"), self._opening
+        hour, rest = np.divmod((local - local.normalize() - opens).to_numpy(), _HOUR.to_numpy())
+        steps = np.busday_count(days.min(), days, busdaycal=self._working_days) * hours + hour
+        closed = ~np.is_busday(days, busdaycal=self._working_days) | (hour < 0) | (hour >= hours)
+        return steps[1:] - steps[0], (closed | (rest != rest[0]))[1:]
 
     @property
     def _elapsed(self) -> bool:
@@ -166,8 +216,12 @@ class Calendar:
 
     def _comparable(self, index: pd.Index) -> pd.Index:
         """Bring parsed labels to the kind of `start`."""
-        if self._months == 12 and index.dtype.kind == "i" and index.min() >= 1000:
+        if self.dated and are_codes(index):
+            index = read_codes(index, self._months)
+        elif self._months == 12 and index.dtype.kind == "i" and index.min() >= 1000:
             index = pd.PeriodIndex(index.astype(str), freq="Y")
+        elif not self.dated and self.start in YEARS and hasattr(index, "year"):
+            index = index.year if index.year.is_unique else index
         start, periods = self.start, isinstance(index, pd.PeriodIndex)
         if self.dated != (periods or isinstance(index, pd.DatetimeIndex)):
             raise ValueError(f"the label {index[0]} is not of the data's kind, such as {start}")
@@ -194,7 +248,14 @@ class Calendar:
                 first += pd.Timedelta(days=start.day - 1)
             index = first
         if self.dated and start.tz is not None:
-            return index.tz_localize(start.tz) if index.tz is None else index.tz_convert(start.tz)
+            if index.tz is not None:
+                return index.tz_convert(start.tz)
+            if not self._elapsed:
+                return self._localise(index)
+            zoned = index.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT")
+            if zoned.hasnans:
+                raise ValueError(f"{index[zoned.isna()][0]} is not one instant in {start.tz}")
+            return zoned
         if self.dated and index.tz is not None:
             raise ValueError(f"{index[0]} has a time zone, and the data has none")
         return index
@@ -203,4 +264,6 @@ class Calendar:
 OFF = np.iinfo(np.int64).min
 PLAIN = Calendar()
 _NOT_MONTHLY = ("Semi", "Week", "LastWeek", "FY")
+_FIXED = {"weeks", "days", "hours", "minutes", "seconds"}
+_WEEKDAYS = np.busdaycalendar()
 _CLOCK_CYCLES = (pd.Timedelta(minutes=1), pd.Timedelta(hours=1), _DAY, 7 * _DAY)

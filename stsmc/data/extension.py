@@ -1,6 +1,6 @@
 """Adding rows at the end of a panel's series: new data, or the regressors of a forecast.
 
-Both come in the forms that `pieces` cuts them into.
+Both come in the forms that `slicing` cuts them into.
 """
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -13,10 +13,11 @@ import pandas as pd
 from .._types import Array
 from .calendar import PLAIN
 from .dates import parse_labels
+from .frequency import FAR
+from .layout import Names, refuse_lacking
 from .numbers import to_floats
 from .panel import Panel, ranges
-from .reading import read_continuation, read_exog, refuse_unordered
-from .sources import Names, refuse_lacking
+from .reading import pair, read_continuation, read_exog, refuse_distant
 
 
 @contextmanager
@@ -29,8 +30,15 @@ def _naming(key: Hashable) -> Iterator[None]:
 
 def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Array]:
     """Return each row's series, or -1, and its step counted from that series' end."""
-    series, dates = panel.keys.get_indexer(frame[names[0]]), parse_labels(frame[names[1]])
+    series = panel.keys.get_indexer(frame[names[0]])
     series[np.isin(series, list(panel.errors))] = -1
+    last = series.max(initial=-1)
+    following = panel.calendar(last).shift(panel.length[last]) if last >= 0 else None
+    codes, spellings = pd.factorize(frame[names[1]])
+    if (codes < 0).any():
+        key = frame[names[0]].iloc[codes.argmin()]
+        raise ValueError(f"a row of series {key!r} has no {names[1]!r}")
+    dates = parse_labels(spellings, following)[codes]
     numbers, ahead = (
         np.where(series < 0, -1, panel.calendar_of[series]),
         np.zeros(len(frame), int),
@@ -96,18 +104,29 @@ def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
             key, date = (new[name].iloc[overlap.argmax()] for name in names[:2])
             raise ValueError(f"{date} overlaps the data of series {key!r}")
         known = series >= 0
+        _refuse_distant(panel, series[known], ahead[known])
         values = _columns(new, names[2:])[names[2]]
         series, ahead, values = series[known], ahead[known], values[known]
         exog = new if panel.exog and exog is None else exog
     else:
+        if panel.exog and isinstance(new, Mapping) and isinstance(exog, Mapping):
+            for key in new:
+                pair(new[key], exog[key], list(panel.exog))
         series, ahead, values = _read_wide(panel, new)
-        for key in new if isinstance(new, Mapping) and isinstance(exog, Mapping) else ():
-            refuse_unordered(new[key], exog[key])
     extra = np.zeros(len(panel.keys), dtype=int)
     np.maximum.at(extra, series, ahead + 1)
     longer = extend(panel, extra, exog, names)
     longer.y[(longer.start + panel.length)[series] + ahead] = values
     return longer
+
+
+def _refuse_distant(panel: Panel, series: Array, ahead: Array) -> None:
+    counts = np.bincount(series, minlength=len(panel.keys))
+    for i in np.unique(series[ahead > counts[series] + FAR - 2]):
+        calendar, steps = panel.calendar(i).shift(panel.length[i]), ahead[series == i]
+        with _naming(panel.keys[i]):
+            labels = pd.Index([calendar.label(step) for step in steps])
+            refuse_distant(labels, steps, calendar, panel.first[i] + panel.length[i])
 
 
 def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
@@ -119,11 +138,12 @@ def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
     series, pieces = panel.keys.get_indexer(pd.Index(list(new), tupleize_cols=False)), []
     for i, key in zip(series, new):
         calendar = panel.calendar(i).shift(panel.length[i])
+        if i in panel.errors or np.shape(new[key]) == (0,):
+            pieces.append(np.empty(0))
+            continue
         with _naming(key):
-            skipped = i in panel.errors or np.shape(new[key]) == (0,)
-            pieces.append(
-                np.empty(0) if skipped else read_continuation(new[key], calendar, [None])[:, 0]
-            )
+            history = panel.first[i] + panel.length[i]
+            pieces.append(read_continuation(new[key], calendar, [None], history)[:, 0])
     counts = np.array([len(piece) for piece in pieces], dtype=int)
     return (
         np.repeat(series, counts),

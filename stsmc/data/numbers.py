@@ -1,6 +1,7 @@
 """Reading values as floats, with NaN for a gap."""
 
 import re
+from collections.abc import Collection, Hashable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -11,22 +12,46 @@ import pandas as pd
 from .._types import Array
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_WORD = re.compile(r"\s*[^\W\d]")
 _GAPS = ("", "na", "nan")
 
 
-def as_pandas(data: Any) -> Any:
-    """Convert a polars frame or series, and compute a Dask one; leave anything else as it is."""
-    if hasattr(type(data), "__dask_graph__"):
+class _Nested:
+    """Stands for each value of a column that no model can read, so that it is not converted."""
+
+    def __repr__(self) -> str:
+        return "a list or a struct"
+
+
+def as_pandas(data: Any, wanted: Collection[Hashable] = ()) -> Any:
+    """Convert another library's frame or series; leave anything else as it is.
+
+    Of a polars frame that has all the `wanted` columns, only those are read.
+    """
+    if hasattr(type(data), "__dask_graph__") and not hasattr(type(data), "to_pandas"):
         return data.compute()
     if not type(data).__module__.startswith("polars"):
-        return data
-    if hasattr(data, "collect"):
-        data = data.collect()
-    if hasattr(data, "columns"):
+        return data.to_pandas() if hasattr(type(data), "to_pandas") else data  # Arrow, xarray
+    # polars' own conversion needs pyarrow, and copies.
+    if hasattr(data, "lazy"):
+        if wanted and set(wanted) <= set(data.lazy().collect_schema()):
+            data = data.select(list(dict.fromkeys(wanted)))
+        data = data.collect() if hasattr(data, "collect") else data
         return pd.DataFrame({name: as_pandas(data[name]) for name in data.columns}, copy=False)
-    series = pd.Series(data.to_numpy(), name=data.name or None, copy=False)
+    values = np.full(len(data), _Nested()) if data.dtype.is_nested() else data.to_numpy()
+    series = pd.Series(values, name=data.name or None, copy=False)
     zone = getattr(data.dtype, "time_zone", None)
     return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+
+def is_text(column: pd.Series) -> bool:
+    """Whether a column holds words, to judge by its first value, and not numbers in any form."""
+    if column.dtype.kind != "O" or not len(present := column.dropna()):
+        return False
+    first = present.iloc[0]
+    return (
+        isinstance(first, str) and first.strip().lower() not in _GAPS and bool(_WORD.match(first))
+    )
 
 
 def to_floats(data: Any, name: str) -> Array:

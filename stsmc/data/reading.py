@@ -1,24 +1,24 @@
 """Reading a series, its continuation and its regressors onto a calendar."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, check_size
 from .calendar import PLAIN, Calendar
-from .dates import date_columns, find_calendar, parse_labels, refuse_duplicates
-from .numbers import as_pandas, to_floats
-
-# A stray label must not allocate the whole of memory in gaps.
-_MOST_STEPS = 10**8
+from .codes import YEARS
+from .dates import find_calendar, parse_labels, refuse_duplicates
+from .frames import as_frame, has_labels, labelled
+from .frequency import beyond_far_gap
+from .numbers import is_text, to_floats
 
 
 def spread(values: Array, steps: Array) -> Array:
     """Put rows at their steps, with NaN between them."""
-    if steps.max() > max(_MOST_STEPS, len(steps)):
-        raise ValueError(f"the labels span {steps.max():,} steps, nearly all of them gaps")
+    check_size("filling the gaps between the labels", steps.max() + 1, *values.shape[1:])
     result = np.full((steps.max() + 1, *values.shape[1:]), np.nan)
     result[steps] = values
     return result
@@ -26,83 +26,153 @@ def spread(values: Array, steps: Array) -> Array:
 
 def read_table(data: Any, name: str = "y") -> tuple[Array, Calendar, list[Hashable]]:
     """Return values with a row a step and a column a series, their calendar, and their names."""
-    data = as_pandas(data)
-    if isinstance(data, Mapping):
-        data = pd.DataFrame(data)
-    values = to_floats(data, name)
+    data = labelled(as_frame(data))
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        values = _rows(to_floats(data, name), name)
+        return values, PLAIN, [None] if values.shape[1] == 1 else list(range(values.shape[1]))
+    calendar, steps = find_calendar(data.index)
+    values = _rows(to_floats(data, name), name)
+    names = list(data.columns) if isinstance(data, pd.DataFrame) else [data.name]
+    return (values if steps is None else spread(values, steps)), calendar, names
+
+
+def _rows(values: Array, name: str) -> Array:
     if values.ndim not in (1, 2):
         raise ValueError(f"{name} must have one or two axes, not shape {values.shape}")
     if not values.size:
         raise ValueError(f"{name} is empty")
-    values = values.reshape(len(values), -1)
-    if not isinstance(data, pd.Series | pd.DataFrame):
-        return values, PLAIN, [None] if values.shape[1] == 1 else list(range(values.shape[1]))
-    calendar, steps = find_calendar(data.index)
-    names = list(data.columns) if isinstance(data, pd.DataFrame) else [data.name]
-    return (values if steps is None else spread(values, steps)), calendar, names
+    return values.reshape(len(values), -1)
 
 
 def read_series(data: Any) -> tuple[Array, Calendar, list[Hashable]]:
     """Do the same for exactly one series."""
     if type(data) is np.ndarray and data.ndim == 1 and len(data):
         return to_floats(data, "y")[:, None], PLAIN, [None]  # the usual case, at less cost
-    values, calendar, names = read_table(data) if np.shape(data)[1:] <= (1,) else (None, PLAIN, [])
-    if values is None or len(names) != 1:
+    data = _without_identifiers(labelled(as_frame(data)))
+    if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
         raise ValueError(
-            f"y has {len(names) or np.shape(data)[1]} columns, and this takes one series, with any "
-            "dates in its index; fit_many, auto_many and SUTSE take several"
+            f"y has {data.shape[1]} columns of values, {list(data.columns[:8])}, and this takes "
+            "one series: select its column, its dates and any regressors that the model reads. "
+            "fit_many, auto_many and SUTSE take several series"
+        )
+    values, calendar, names = read_table(data)
+    if len(names) != 1:
+        raise ValueError(
+            f"y has {len(names)} columns, and this takes one series; fit_many, auto_many and "
+            "SUTSE take several"
         )
     return values, calendar, names
 
 
-def has_labels(data: Any) -> bool:
-    """Whether `data` has an index of its own, and not just pandas' default row numbers."""
-    labelled = isinstance(data, pd.Series | pd.DataFrame)
-    return labelled and not data.index.equals(pd.RangeIndex(len(data)))
+def _without_identifiers(data: Any) -> Any:
+    """Drop columns that only repeat the name of a series that was cut from a long frame."""
+    if not isinstance(data, pd.DataFrame) or data.shape[1] < 2:
+        return data
+    naming = [
+        (is_text(column) or name == "unique_id") and column.nunique() == 1
+        for name, column in data.items()
+    ]
+    return data if all(naming) else data.loc[:, ~np.array(naming)]
+
+
+def pair(
+    y: Any, exog: Any, columns: Sequence[Hashable], beside: Calendar | None = None
+) -> tuple[Any, Any]:
+    """Return a series and its regressors `columns`, which may have come in its own frame.
+
+    Regressors without labels are refused beside a series whose rows are about to be sorted.
+    """
+    if not columns or type(y) is np.ndarray:
+        return y, exog
+    shared = exog is None or exog is y
+    if shared and isinstance(y, pd.Series) and _is_row(y, columns) and len(y) > len(columns):
+        y = _as_row(y, beside)
+    given = as_frame(y)
+    if not isinstance(given, pd.Series | pd.DataFrame):
+        return given, exog
+    numbered = isinstance(y, pd.Series | pd.DataFrame)
+    table = labelled(given, columns, beside)
+    if shared and table.ndim == 2 and set(columns) < set(table.columns):
+        series, exog = table.drop(columns=list(columns)), table[list(columns)]
+        if numbered or has_labels(table):
+            return series, exog
+        return dict(zip(series, series.to_numpy().T)), exog
+    if exog is None or not has_labels(table):
+        return y, exog
+    regressors = as_frame(exog)
+    if not isinstance(regressors, pd.Series | pd.DataFrame):
+        ordered = False
+    elif has_labels(given) and labelled(regressors, columns).index.equals(given.index):
+        # Both were cut from one frame, whose row numbers they share.
+        same = len(table) == len(given)
+        return table, regressors.set_axis(table.index) if same else exog
+    else:
+        ordered = has_labels(labelled(regressors, columns)) or _is_row(regressors, columns)
+    if not (ordered or parse_labels(table.index, beside).is_monotonic_increasing):
+        raise ValueError("the rows of y are not in time order, so exog needs the same labels")
+    return table, exog
 
 
 def refuse_unordered(y: Any, exog: Any) -> None:
     """Refuse regressors without labels beside a series whose rows are about to be sorted."""
-    if exog is None or not has_labels(y) or parse_labels(y.index).is_monotonic_increasing:
-        return
-    if not all(map(has_labels, exog.values() if isinstance(exog, Mapping) else [exog])):
-        raise ValueError("the rows of y are not in time order, so exog needs the same labels")
+    if exog is not None:
+        pair(y, exog, [object()])
 
 
-def read_continuation(data: Any, calendar: Calendar, names: Sequence[Hashable]) -> Array:
-    """Return new rows of the series `names`, where step 0 of `calendar` is the next one."""
-    data = as_pandas(data)
-    if isinstance(data, Mapping):
-        data = (pd.DataFrame if any(map(np.ndim, data.values())) else pd.Series)(data)
-    if (
-        isinstance(data, pd.Series)
-        and set(data.index) == set(names)
-        and (len(names) > 1 or isinstance(names[0], str))
-    ):
-        row = data[list(names)].to_frame().T
-        data = row.to_numpy() if data.name is None else row
-    if isinstance(data, pd.DataFrame) and data.shape[1] + len(names) > 2:
-        if set(data.columns) != set(names):
+def _is_row(data: Any, columns: Sequence[Hashable]) -> bool:
+    """Whether `data` is one row of a frame: a Series that is indexed by the columns' names."""
+    if not isinstance(data, pd.Series) or not (len(columns) > 1 or isinstance(columns[0], str)):
+        return False
+    return data.index.dtype.kind != "M" and set(columns) <= set(data.index[:10_000])
+
+
+def _as_row(row: pd.Series, calendar: Calendar | None) -> Any:
+    """Return a row as a frame, or as a mapping if its name is no label but a row number."""
+    dated = calendar is not None and calendar.dated
+    if row.name is None or (dated and isinstance(row.name, Integral) and row.name < YEARS.start):
+        return dict(row.items())
+    return row.to_frame().T.infer_objects()
+
+
+def read_continuation(
+    data: Any, calendar: Calendar, names: Sequence[Hashable], history: int
+) -> Array:
+    """Return new rows of the series `names`, where step 0 of `calendar` follows `history` steps."""
+    if _is_row(data, names):
+        data = _as_row(data, calendar)
+    # Among numbered steps, even pandas' default row numbers are labels, and may overlap.
+    numbered = isinstance(data, pd.Series | pd.DataFrame) and not calendar.dated
+    data = labelled(as_frame(data), names, calendar)
+    if isinstance(data, pd.DataFrame):
+        if set(names) <= set(data.columns):
+            data = data[list(names)]
+        elif (data := _without_identifiers(data)).shape[1] + len(names) > 2:
             raise ValueError(f"the new data has columns {list(data.columns)}, not {list(names)}")
-        data = data[list(names)]
     values = to_floats(data, "the new data")
     if values.ndim < 2:
         values = values.reshape((-1, 1) if len(names) == 1 else (1, -1))
     if values.ndim != 2 or values.shape[1] != len(names) or not len(values):
         raise ValueError(f"the new data has shape {values.shape}, not rows of {len(names)}")
-    # Among numbered steps, even pandas' default row numbers are labels, and may overlap.
-    if not (
-        has_labels(data) or (isinstance(data, pd.Series | pd.DataFrame) and not calendar.dated)
-    ):
+    if not (numbered or has_labels(data)):
         return values
-    index = parse_labels(data.index)
+    index = parse_labels(data.index, calendar)
     steps = calendar.steps_of(index)
     refuse_duplicates(index)
     if steps.min() < 0:
         raise ValueError(
             f"{index[steps.argmin()]} overlaps the data, which ends at {calendar.label(-1)}"
         )
+    refuse_distant(index, steps, calendar, history)
     return spread(values, steps)
+
+
+def refuse_distant(index: pd.Index, steps: Array, calendar: Calendar, history: int) -> None:
+    """Refuse new rows that lie so far ahead that their date is probably mistyped."""
+    if steps.max() >= len(steps) and (far := beyond_far_gap(steps, max(history, 1))).any():
+        raise ValueError(
+            f"{index[far].min()} lies far beyond the data, which ends at {calendar.label(-1)}; "
+            "correct it, or give the steps between as NaN"
+        )
 
 
 def read_exog(
@@ -119,14 +189,14 @@ def read_exog(
         return {}
     if exog is None:
         raise ValueError(f"the model needs exog= with the columns {list(columns)}")
-    exog = as_pandas(exog)
-    if isinstance(exog, Mapping):
-        exog = pd.DataFrame(
-            {key: np.atleast_1d(v) if np.isscalar(v) else v for key, v in exog.items()}
-        )
+    if _is_row(exog, columns):
+        exog = _as_row(exog, calendar)
+    # Default row numbers are labels only beside a series that has them too.
+    numbered = calendar is not PLAIN and not calendar.dated and calendar.start == 0
+    exog = as_frame(exog)
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(columns[0] if exog.name is None else exog.name)
-    labels = _labels_of(exog, columns, calendar) if isinstance(exog, pd.DataFrame) else None
+    exog = labelled(exog, columns, calendar)
     if isinstance(exog, pd.DataFrame):
         for column in columns:
             if list(exog.columns).count(column) != 1:
@@ -134,25 +204,11 @@ def read_exog(
         values = np.column_stack([to_floats(exog[c], f"exog[{c!r}]") for c in columns])
     else:
         values = _by_position(to_floats(exog, "exog"), columns, by_name)
-    if labels is not None and len(values):
-        values = _by_label(values, parse_labels(labels), calendar, count)
+    if isinstance(exog, pd.DataFrame) and len(exog) and (numbered or has_labels(exog)):
+        values = _by_label(values, exog.index, calendar, count)
     elif len(values) != count:
         raise ValueError(f"exog has {len(values)} rows and no dates, and {count} are needed")
     return dict(zip(columns, values.T))
-
-
-def _labels_of(exog: pd.DataFrame, columns: Sequence[Hashable], calendar: Calendar) -> Any:
-    """Return a frame's own index, or else its column of times, or else None."""
-    if has_labels(exog):
-        return exog.index
-    found = [name for name in exog.columns if name == calendar.name and name is not None]
-    found = found or (date_columns(exog) if calendar.dated else [])
-    found = [name for name in found if name not in columns]
-    if len(found) > 1:
-        raise ValueError(f"exog has dates in the columns {found}; make the right one its index")
-    # Default row numbers are labels only beside a series that has them too.
-    numbered = calendar is not PLAIN and not calendar.dated and calendar.start == 0
-    return exog[found[0]] if found else exog.index if numbered else None
 
 
 def _by_position(values: Array, columns: Sequence[Hashable], by_name: bool) -> Array:
@@ -167,11 +223,17 @@ def _by_position(values: Array, columns: Sequence[Hashable], by_name: bool) -> A
 
 
 def _by_label(values: Array, index: pd.Index, calendar: Calendar, count: int) -> Array:
-    steps = calendar.steps_of(index, strict=False)
+    source = "exog" if index.name is None else f"exog, labelled by {index.name!r},"
+    try:
+        steps = calendar.steps_of(parse_labels(index, calendar), strict=False)
+    except ValueError as error:
+        raise ValueError(f"{source} cannot be matched to the data: {error}") from None
     wanted = (steps >= 0) & (steps < count)
     repeated = pd.Index(steps[wanted]).duplicated()
     if repeated.any():
-        raise ValueError(f"exog has several rows for {calendar.label(steps[wanted][repeated][0])}")
+        raise ValueError(
+            f"{source} has several rows for {calendar.label(steps[wanted][repeated][0])}"
+        )
     result = np.full((count, values.shape[1]), np.nan)
     result[steps[wanted]] = values[wanted]
     return result

@@ -61,7 +61,8 @@ class Sample:
     def read_next(self, new: Any) -> Array:
         """Return a user's new rows, as they are modelled."""
         calendar = self.calendar.shift(self.steps)
-        return prepare(read_continuation(new, calendar, self.names), calendar, self.log)
+        values = read_continuation(new, calendar, self.names, self.steps)
+        return prepare(values, calendar, self.log)
 
     def extended(self, y: Array, x: Array) -> "Sample":
         """Return this sample with more rows."""

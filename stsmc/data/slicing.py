@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from .frames import labelled
+from .layout import Names, is_long, refuse_lacking, without_blank_rows
 from .numbers import as_pandas
-from .sources import Names, exog_for_each, is_long, refuse_lacking
+from .sources import exog_for_each
 
 # Gives what concerns a slice of the series.
 Cutter = Callable[[slice], Any]
@@ -30,6 +32,7 @@ def cut_observations(new: Any, keys: pd.Index, names: Names) -> Cutter:
     """Cut observations into long frames, dicts by series, or arrays with a column a series."""
     new = as_pandas(new)
     if is_long(new, names):
+        new = without_blank_rows(new, names)
         return _cut_rows(new, _positions(keys, pd.Index(new[names[0]])))
     if isinstance(new, np.ndarray) and new.ndim < 3 and new.shape[-1:] == keys.shape:
         return lambda piece: np.atleast_2d(new)[:, piece]
@@ -37,6 +40,7 @@ def cut_observations(new: Any, keys: pd.Index, names: Names) -> Cutter:
         new = dict(zip(keys, new))
     if not isinstance(new, Mapping | pd.DataFrame):
         raise ValueError("the new data must be a frame, a dict, or have a column for each series")
+    new = labelled(new, keys)
     given = list(new.keys())
     within = _sorter(_positions(keys, pd.Index(given, tupleize_cols=False)))
     return lambda piece: {given[i]: new[given[i]] for i in within(piece)}

@@ -1,23 +1,27 @@
 """Reading many series, a few at a time, from the forms in which users hold them."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .calendar import PLAIN, Calendar
-from .dates import LEAST_FILL, date_columns, find_calendar, parse_labels, refuse_duplicates
+from .calendar import OFF, PLAIN, Calendar
+from .dates import find_calendar, read_labels, refuse_duplicates
+from .frames import labelled
+from .frequency import RARE
+from .layout import BLOCK, Names, group_rows, is_long, refuse_lacking, without_blank_rows
 from .numbers import as_pandas, to_floats
 from .panel import Panel, concatenate, positions, ranges
-from .reading import read_exog, read_series, refuse_unordered
+from .reading import pair, read_exog, read_series
+from .spelling import LabelError
 
-Names = tuple[Hashable, Hashable, Hashable]  # of a long frame's identifier, date and value
+_Read = TypeVar("_Read")
 
 # Smaller arrays are copied, so that changing them later cannot change a result.
 _LARGEST_COPY = 64 << 20
-_BLOCK = 1 << 20  # rows of a long frame that are looked at together
 
 
 class Source(Protocol):
@@ -44,18 +48,17 @@ class Partition(NamedTuple):
 
 def read_many(data: Any, exog: Any, columns: Sequence[Hashable], names: Names) -> Source:
     """Return a user's series, with the regressors `columns`."""
-    data, dates = data if isinstance(data, Partition) else (as_pandas(data), None)
+    data, dates = data if isinstance(data, Partition) else (data, None)
+    data = as_pandas(data, (*names, *columns))
     if not columns:
         read_exog(exog, columns, PLAIN, 0)
     source: Source
     if is_long(data, names):
         if exog is not None:
             raise ValueError("a long frame holds its regressors in its own columns, not in exog=")
-        source = LongFrame(data, columns, names, dates)
+        source = LongFrame(without_blank_rows(data, names), columns, names, dates)
     elif isinstance(data, pd.DataFrame) or getattr(data, "ndim", None) == 2:
-        source = WideTable(data, exog, columns)
-        if columns and _one_each(exog, source.keys):
-            source = read_each(source.keys, source.columns(), exog, columns)
+        source = _read_wide(data, exog, columns)
     elif isinstance(data, Mapping):
         keys = pd.Index(list(data), tupleize_cols=False)
         source = read_each(keys, list(data.values()), exog, columns)
@@ -68,27 +71,14 @@ def read_many(data: Any, exog: Any, columns: Sequence[Hashable], names: Names) -
     return source
 
 
-def is_long(data: Any, names: Names) -> bool:
-    """Whether `data` is a long frame. One that is nearly so is an error, not a wide frame."""
-    if not isinstance(data, pd.DataFrame):
-        return False
-    present = [name in data.columns for name in names]
-    if not all(present) and (present[0] or present[1] or date_columns(data)):
-        raise ValueError(
-            f"a long frame needs the columns {list(names)} (see columns=), and a wide frame "
-            f"its dates in the index; this has {list(data.columns[:8])}"
-        )
-    if all(present):
-        refuse_lacking(data, names)
-    return all(present)
-
-
-def refuse_lacking(frame: pd.DataFrame, columns: Sequence[Hashable]) -> None:
-    """Refuse a long frame that does not have each of these columns exactly once."""
-    if missing := [name for name in columns if name not in frame.columns]:
-        raise ValueError(f"the long frame lacks the columns {missing}")
-    if repeated := [name for name in columns if list(frame.columns).count(name) > 1]:
-        raise ValueError(f"the long frame has several columns named {repeated[0]!r}")
+def _read_wide(data: Any, exog: Any, columns: Sequence[Hashable]) -> Source:
+    table = WideTable(labelled(data, columns), None, ())
+    if columns and _one_each(exog, table.keys):
+        return read_each(table.keys, table.columns(), exog, columns)
+    if not columns:
+        return table
+    data, exog = pair(data, exog, columns)
+    return WideTable(labelled(data), exog, columns)
 
 
 def _one_each(exog: Any, keys: pd.Index) -> bool:
@@ -108,13 +98,13 @@ def read_each(
     keys: pd.Index, series: Sequence[Any], exog: Any, columns: Sequence[Hashable]
 ) -> Panel:
     """Read series one by one, as a single fit would."""
-    if columns and exog is None:
+    if columns and exog is None and not any(hasattr(data, "columns") for data in series):
         read_exog(exog, columns, PLAIN, 0)
     ys, xs, calendars, numbers, errors = [], [], {PLAIN: 0}, [], {}
     for i, (data, own) in enumerate(zip(series, exog_for_each(exog, keys))):
         try:
+            data, own = pair(data, own, columns)
             values, calendar, _ = read_series(data)
-            refuse_unordered(data, own)
             x = read_exog(own, columns, calendar, len(values))
         except ValueError as error:
             values, calendar, x = np.empty((0, 1)), PLAIN, dict.fromkeys(columns, np.empty(0))
@@ -140,16 +130,14 @@ class WideTable:
     def __init__(self, data: Any, exog: Any, columns: Sequence[Hashable]) -> None:
         if not len(data):
             raise ValueError("data has no rows")
-        labelled = isinstance(data, pd.DataFrame)
-        self.keys = data.columns.to_flat_index() if labelled else pd.RangeIndex(data.shape[1])
+        framed = isinstance(data, pd.DataFrame)
+        self.keys = data.columns.to_flat_index() if framed else pd.RangeIndex(data.shape[1])
         refuse_duplicates(self.keys)
-        self.calendar, steps = find_calendar(data.index) if labelled else (PLAIN, None)
+        self.calendar, steps = find_calendar(data.index) if framed else (PLAIN, None)
         self.steps = np.arange(len(data)) if steps is None else steps
         self.length = np.full(len(self.keys), self.steps.max() + 1)
         self.data = data.copy() if 8 * np.prod(data.shape) <= _LARGEST_COPY else data
-        shared = not _one_each(exog, self.keys)
-        refuse_unordered(data, exog if shared else None)
-        self.exog = read_exog(exog, columns, self.calendar, self.steps.max() + 1) if shared else {}
+        self.exog = read_exog(exog, columns, self.calendar, self.steps.max() + 1)
 
     def _block(self, series: Any) -> Any:
         return (self.data.iloc if isinstance(self.data, pd.DataFrame) else self.data)[:, series]
@@ -175,31 +163,6 @@ class WideTable:
         return Panel(keys, y.ravel(), exog, length, zeros, zeros, (self.calendar,), errors)
 
 
-def group_rows(ids: pd.Series) -> tuple[pd.Index, Array, Array | None]:
-    """Return the keys in order of appearance, their counts, and an order that groups the rows.
-
-    The order is None, and no memory in proportion to the rows is used, if they are grouped.
-    """
-    if not len(ids):
-        return pd.Index(ids), np.zeros(0, dtype=int), None
-    starts, runs = [np.zeros(1, dtype=int)], 1
-    for low in range(0, len(ids), _BLOCK):
-        codes = pd.factorize(ids.iloc[low : low + _BLOCK + 1])[0]
-        if codes.min() < 0:
-            raise ValueError(f"row {low + codes.argmin()} has no {ids.name!r}")
-        if runs:
-            starts.append(low + 1 + np.flatnonzero(np.diff(codes)))
-            runs *= len(starts[-1]) == codes.max()
-    if runs:
-        start = np.concatenate(starts)
-        keys = pd.Index(np.asarray(ids.iloc[start]), tupleize_cols=False)
-        if keys.is_unique:
-            return keys, np.diff(start, append=len(ids)), None
-    codes, found = pd.factorize(ids)
-    keys = pd.Index(np.asarray(found), tupleize_cols=False)
-    return keys, np.bincount(codes), np.argsort(codes, kind="stable")
-
-
 class LongFrame:
     """A frame with a row for each series and date."""
 
@@ -218,30 +181,36 @@ class LongFrame:
         self.data = {name: frame[name].copy(deep=small) for name in (*names[1:], *columns)}
         dates = self.data[names[1]]
         blocks = [
-            dates.iloc[low : low + _BLOCK].drop_duplicates() for low in range(0, len(dates), _BLOCK)
+            dates.iloc[low : low + BLOCK].drop_duplicates() for low in range(0, len(dates), BLOCK)
         ]
-        own = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
-        self.dates = own if all_dates is None else all_dates
-        if own.hasnans:
-            raise ValueError(f"row {dates.isna().argmax()} has no {names[1]!r}")
-        labels, self.stated = parse_labels(self.dates), isinstance(self.dates, pd.PeriodIndex)
-        try:
-            self.calendar: Calendar | None
-            self.calendar, steps = find_calendar(self.dates)
-            self.steps = np.arange(len(labels)) if steps is None else steps
-        except ValueError:
-            self.calendar = None  # the series may each have one, though they share none
+        if all_dates is None:
+            all_dates = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
+        self.stated = isinstance(all_dates, pd.PeriodIndex)
+        self.dates, self.labels = _readable(all_dates.dropna(), read_labels)
+        # Each date's step, and last that of a date which is not among them.
+        self.steps = np.full(len(self.dates) + 1, OFF)
+        self.calendar: Calendar | None = None
+        with suppress(ValueError):  # the series may each have a calendar, though they share none
+            regular, (self.calendar, steps) = _readable(self.dates, find_calendar)
+            rows = self.dates.get_indexer(regular)
+            self.steps[rows] = np.arange(len(rows)) if steps is None else steps
 
     def _rows(self, name: Hashable, series: Array) -> pd.Series:
         rows = ranges(self.start[series], self.length[series])
         return self.data[name].iloc[rows if self.order is None else self.order[rows]]
+
+    def _labels(self, dates: pd.Series) -> pd.Index:
+        """Return one series' dates, read as the whole column shows that they are spelt."""
+        rows = self.dates.get_indexer(dates)
+        settled = isinstance(self.labels, pd.DatetimeIndex) and rows.min() >= 0
+        return self.labels[rows] if settled else pd.Index(dates)
 
     def _one_by_one(self, series: Array) -> Panel:
         frames = [
             pd.DataFrame({name: self._rows(name, i).array for name in self.data})
             for i in series[:, None]
         ]
-        frames = [frame.set_index(self.names[1]) for frame in frames]
+        frames = [frame.set_axis(self._labels(frame[self.names[1]])) for frame in frames]
         ys = [frame[self.names[2]] for frame in frames]
         return read_each(self.keys[series], ys, frames if self.columns else None, self.columns)
 
@@ -264,6 +233,9 @@ class LongFrame:
         counts = self.length[series]
         steps = self.steps[self.dates.get_indexer(self._rows(self.names[1], series))]
         edges = np.cumsum(counts) - counts
+        odd = np.minimum.reduceat(steps, edges) == OFF
+        if odd.any():
+            steps[np.repeat(odd, counts)] = 0
         first = np.minimum.reduceat(steps, edges)
         length = np.maximum.reduceat(steps, edges) - first + 1
         target = steps + np.repeat(np.cumsum(length) - length - first, counts)
@@ -287,11 +259,28 @@ class LongFrame:
         filled = np.bincount(target, minlength=length.sum())
         adjacent = np.append((filled[1:] > 0) & (filled[:-1] > 0), False)
         adjacent[np.cumsum(length) - 1] = False
-        odd = (panel.count(filled > 1) > 0) | ((counts > 1) & (panel.count(adjacent) == 0))
-        if not self.stated:
-            odd |= counts < LEAST_FILL * length
+        # Whatever could have another calendar, or be refused, is left to be read by itself.
+        odd |= (panel.count(filled > 1) > 0) | (3 * counts < length)
+        if self.stated:
+            return panel, odd
+        odd |= (counts > 1) & (2 * panel.count(adjacent) < counts)
         if self.calendar.step == pd.offsets.Day():
-            # Among series with weekends, one with none at all is on business days.
             weekend = (panel.steps + self.calendar.season(7)) % 7 >= 5
-            odd |= (panel.count(weekend) > 0) & (panel.count(weekend & (filled > 0)) == 0)
+            odd |= panel.count(weekend & (filled > 0)) < RARE * panel.count(weekend)
+        elif self.calendar.step == pd.offsets.Hour():
+            odd |= counts < 0.85 * length
+        elif isinstance(self.calendar.step, pd.offsets.BusinessHour):
+            odd |= counts < length
         return panel, odd
+
+
+def _readable(dates: pd.Index, read: Callable[[pd.Index], _Read]) -> tuple[pd.Index, _Read]:
+    """Return the dates that are not at fault, and what `read` makes of them."""
+    for _ in range(8):
+        try:
+            return dates, read(dates)
+        except LabelError as error:
+            if error.rows.all():
+                raise
+            dates = dates[~error.rows]
+    return dates, read(dates)
