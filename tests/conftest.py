@@ -16,11 +16,17 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
-def reference_data():
-    """Reads a file of reference series, which are not part of the repository."""
+def reference_folder():
+    """The folder of reference series, which are not part of the repository."""
     if not DATA.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/data is absent")
-    return lambda name: pd.read_csv(DATA / f"{name}.csv", index_col=0)
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def reference_data(reference_folder):
+    """Reads one of them."""
+    return lambda name: pd.read_csv(reference_folder / f"{name}.csv", index_col=0)
 
 
 @pytest.fixture

@@ -18,6 +18,8 @@ class Assembler:
         Of the variances that depend on the season.
     seasonal_period : int or None
         The shortest period of a seasonal, rounded.
+    exog_columns : list
+        The regressors that any component reads.
     """
 
     def __init__(self, components: Sequence[Component]) -> None:
@@ -25,6 +27,7 @@ class Assembler:
         self.periods = sorted({v.period for v in variances if isinstance(v, Periodic)})
         seasonals = [round(c.period) for c in components if isinstance(c, Seasonal)]
         self.seasonal_period = min(seasonals, default=None)
+        self.exog_columns = list(dict.fromkeys(n for c in components for n in c.exog_columns))
         self._components = components
         self._built: dict[Hashable, Structure] = {}
 

@@ -41,7 +41,7 @@ def has_labels(data: object) -> bool:
     """Whether `data` has an index of its own, and not just pandas' default row numbers."""
     if not isinstance(data, pd.Series | pd.DataFrame):
         return False
-    return not data.index.equals(pd.RangeIndex(len(data)))
+    return data.index.name is not None or not data.index.equals(pd.RangeIndex(len(data)))
 
 
 def as_frame(data: Any) -> Any:
@@ -122,7 +122,7 @@ def label_columns(
     ]
     if len(dated) > 1:
         raise ValueError(f"there are dates in the columns {dated}; make the right one the index")
-    if dated or (index.name is not None and has_labels(frame)):
+    if dated or index.name is not None:
         return dated
     named = {folded(name): name for name in others if folded(name) in _TIME_NAMES}
     for parts in _DATE_PARTS:

@@ -12,7 +12,7 @@ from .numbers import is_text
 
 Names = tuple[Hashable, Hashable, Hashable]  # of a long frame's identifier, date and value
 
-BLOCK = 1 << 20  # rows of a long frame that are looked at together
+_BLOCK = 1 << 20  # rows of a long frame that are looked at together
 
 
 def is_long(data: object, names: Names) -> bool:
@@ -71,10 +71,18 @@ def refuse_lacking(frame: pd.DataFrame, columns: Sequence[Hashable]) -> None:
 def without_blank_rows(frame: pd.DataFrame, names: Names) -> pd.DataFrame:
     """Drop the rows of a long frame that have no identifier, no date and no value."""
     if not any(
-        frame[names[0]].iloc[low : low + BLOCK].hasnans for low in range(0, len(frame), BLOCK)
+        frame[names[0]].iloc[low : low + _BLOCK].hasnans for low in range(0, len(frame), _BLOCK)
     ):
         return frame
     return frame.dropna(how="all", subset=list(names))
+
+
+def distinct(column: pd.Series) -> pd.Index:
+    """Return a column's distinct values, with no memory in proportion to its rows."""
+    blocks = [
+        column.iloc[low : low + _BLOCK].drop_duplicates() for low in range(0, len(column), _BLOCK)
+    ]
+    return pd.Index(pd.concat([column.iloc[:0], *blocks]).drop_duplicates())
 
 
 def group_rows(ids: pd.Series) -> tuple[pd.Index, Array, Array | None]:
@@ -85,8 +93,8 @@ def group_rows(ids: pd.Series) -> tuple[pd.Index, Array, Array | None]:
     if not len(ids):
         return pd.Index(ids), np.zeros(0, dtype=int), None
     starts, runs = [np.zeros(1, dtype=int)], 1
-    for low in range(0, len(ids), BLOCK):
-        codes = pd.factorize(ids.iloc[low : low + BLOCK + 1])[0]
+    for low in range(0, len(ids), _BLOCK):
+        codes = pd.factorize(ids.iloc[low : low + _BLOCK + 1])[0]
         if codes.min() < 0:
             raise ValueError(f"row {low + codes.argmin()} has no {ids.name!r}")
         if runs:

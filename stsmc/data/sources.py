@@ -12,7 +12,7 @@ from .calendar import OFF, PLAIN, Calendar
 from .dates import find_calendar, read_labels, refuse_duplicates
 from .frames import labelled
 from .frequency import RARE
-from .layout import BLOCK, Names, group_rows, is_long, refuse_lacking, without_blank_rows
+from .layout import Names, distinct, group_rows, is_long, refuse_lacking, without_blank_rows
 from .numbers import as_pandas, to_floats
 from .panel import Panel, concatenate, positions, ranges
 from .reading import pair, read_exog, read_series
@@ -179,12 +179,7 @@ class LongFrame:
         self.start = np.cumsum(self.length) - self.length
         small = 8 * len(frame) <= _LARGEST_COPY
         self.data = {name: frame[name].copy(deep=small) for name in (*names[1:], *columns)}
-        dates = self.data[names[1]]
-        blocks = [
-            dates.iloc[low : low + BLOCK].drop_duplicates() for low in range(0, len(dates), BLOCK)
-        ]
-        if all_dates is None:
-            all_dates = pd.Index(pd.concat([dates.iloc[:0], *blocks]).drop_duplicates())
+        all_dates = distinct(self.data[names[1]]) if all_dates is None else all_dates
         self.stated = isinstance(all_dates, pd.PeriodIndex)
         self.dates, self.labels = _readable(all_dates.dropna(), read_labels)
         # Each date's step, and last that of a date which is not among them.

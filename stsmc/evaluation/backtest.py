@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import whole_number
 from ..batch.threads import progress_bar
-from ..data.reading import read_exog, read_series, refuse_unordered
+from ..data.reading import pair, read_exog, read_series
 from ..results.predictor import inference_of
 from ..results.report import Report, Reported
 
@@ -75,14 +75,14 @@ def backtest(
     -------
     Backtest
     """
+    columns = [c for component in getattr(model, "components", ()) for c in component.exog_columns]
+    y, exog = pair(y, exog, columns)
     values, calendar, names = read_series(y)
     n, h, step = len(values), whole_number(h, "h"), whole_number(step, "step")
     initial = whole_number(2 * n // 3 if initial is None else initial, "initial")
     if initial >= n:
         raise ValueError(f"initial is {initial}, which leaves none of the {n} steps to forecast")
     series = pd.Series(values[:, 0], calendar.labels(n), name=names[0])
-    columns = [c for component in getattr(model, "components", ()) for c in component.exog_columns]
-    refuse_unordered(y, exog)
     regressors = pd.DataFrame(read_exog(exog, columns, calendar, n), series.index)
 
     def given(first: int, last: int) -> dict[str, Any]:

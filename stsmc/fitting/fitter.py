@@ -11,7 +11,8 @@ from .._types import Array, warn, whole_number
 from ..data.calendar import PLAIN, Calendar
 from ..data.dates import find_calendar
 from ..data.days import has_moving_clock
-from ..data.reading import has_labels, read_series, refuse_unordered
+from ..data.frames import as_frame, has_labels, labelled
+from ..data.reading import pair, read_series
 from ..data.sample import Sample, observed_rows, prepare
 from ..data.types import Params, Seed, Starts, TableLike
 from ..estimation.estimate import estimate
@@ -33,12 +34,12 @@ class Fitter:
 
     def read(self, y: TableLike, exog: TableLike | None, log: bool, copy: bool = True) -> Sample:
         """Read the data. Without `copy` it is neither copied nor searched for infinities."""
+        y, exog = pair(y, exog, self.assembler.exog_columns)
         values, calendar, names = self.read_values(y)
         if copy:
             values = prepare(values, calendar, log)
         structure = self.assembler.structure(calendar, names)
         if structure.columns or exog is not None or has_moving_clock(calendar):
-            refuse_unordered(y, exog)
             x = structure.read_design(exog, calendar, observed_rows(values))
         else:
             x = np.empty((len(values), 0))
@@ -108,7 +109,7 @@ class Fitter:
         if isinstance(n, pd.Index) and len(n):
             calendar, steps = find_calendar(n)
             n = len(n) if steps is None else steps.max() + 1
-        elif has_labels(exog):
+        elif has_labels(exog := labelled(as_frame(exog), self.assembler.exog_columns)):
             calendar = find_calendar(exog.index)[0]
         n, structure = whole_number(n, "n"), self.assembler.structure(calendar)
         x = structure.read_design(exog, calendar, np.ones(n, dtype=bool))

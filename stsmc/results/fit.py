@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._types import Array
 from ..data.periods import enclosing_period
-from ..data.reading import refuse_unordered, refuse_where
+from ..data.reading import pair, refuse_where
 from ..data.sample import observed_rows
 from ..data.types import Seed, TableLike
 from ..storage.files import Storable, storable
@@ -366,13 +366,15 @@ class Fit(Predictor[Inference]):
 
         Parameters
         ----------
-        new : scalar, array_like or Series
+        new : scalar, array_like, Series or DataFrame
             Without dates, the steps that come next. With them, any skipped step is a gap.
+            A frame may hold the regressors too.
         exog : DataFrame or array_like, optional
             The regressors for the new steps.
         """
+        following = self._sample.calendar.shift(self._sample.steps)
+        new, exog = pair(new, exog, self._inference.structure.exog_columns, following)
         y = self._sample.read_next(new)
-        refuse_unordered(new, exog)
         x = self._inference.design_after(exog, observed_rows(y))
         return type(self)(self._inference.extended(y, x))
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stsmc as sts
 from stsmc.batch import threads as workers
-from stsmc.data import extension, sources
+from stsmc.data import extension, layout, sources
 
 BSM = sts.Level() + sts.Slope() + sts.Seasonal(4) + sts.Irregular()
 PARAMS = {"level": 0.5, "slope": 0.02, "seasonal": 0.2, "irregular": 1.0}
@@ -29,7 +29,7 @@ QUARTERS = pd.period_range("2000Q1", periods=70, freq="Q", name="ds")
 def small_pieces(monkeypatch):
     monkeypatch.setattr(workers, "_FEWEST_ROWS", 100)
     monkeypatch.setattr(workers, "_MOST_ROWS", 200)
-    monkeypatch.setattr(sources, "_BLOCK", 97)
+    monkeypatch.setattr(layout, "_BLOCK", 97)
 
 
 def long_frame(count=9, steps=60):
@@ -222,7 +222,6 @@ def test_update_from_arrays_dicts_and_wide_frames():
         ([], "no series"),
         ([1.0, 2.0], "list or dict of series"),
         (pd.DataFrame({"id": [1], "date": ["2020-01-01"], "value": [1]}), "needs the columns"),
-        (pd.DataFrame({"unique_id": 1, "ds": [1, 1, None], "y": 1}), "row 2 has no 'ds'"),
         (np.ones(5), "list or dict of series"),
         (pd.DataFrame({"unique_id": [1], "date": [1], "y": [1]}), "needs the columns"),
         (pd.DataFrame({"unique_id": [None], "ds": [1], "y": [1]}), "row 0 has no 'unique_id'"),

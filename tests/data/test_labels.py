@@ -164,7 +164,11 @@ def test_calendars_continue_as_in_pandas(offset, start, period, inferred, tmp_pa
     for labels in [index[:120], pd.Index(list(index[:120]))][: 1 + inferred]:
         assert find_calendar(labels)[0].period == period
         fit(labels).save(tmp_path / "fit")
-        for each in (fit(labels), sts.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit(labels)))):
+        for each in (
+            fit(labels),
+            sts.load(tmp_path / "fit"),
+            pickle.loads(pickle.dumps(fit(labels))),
+        ):
             assert list(each.forecast(30).index) == list(index[120:])
             assert list(each.update(pd.Series(1.0, index[[125]])).data.index) == list(index[:126])
         with pytest.raises(ValueError, match="overlaps"):
