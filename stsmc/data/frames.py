@@ -131,7 +131,7 @@ def label_columns(
     # Among series only the first column is tried by its numbers, since a series may look so too.
     tried = others.columns[:1] if beside is None else others.columns
     found = [name for name in named.values() if _may_be_times(others[name])]
-    found += [name for name in tried if _counts_dates(others[name])]
+    found += [name for name in tried if _counts_dates(others[name], beside is not None)]
     return sorted(found, key=lambda name: folded(name).startswith(_UNNAMED))[:1]
 
 
@@ -176,15 +176,16 @@ def _may_be_times(column: pd.Series) -> bool:
     return bool((steps > 0).all() or (steps < 0).all() or shuffled)
 
 
-def _counts_dates(column: pd.Series) -> bool:
-    """Whether a column's numbers can hardly be anything but dates."""
+def _counts_dates(column: pd.Series, spare: bool) -> bool:
+    """Whether a column's numbers look like dates. Less will do if it is `spare`, and no series."""
     numbers = _whole(column)
-    if len(numbers) < 3 or not numbers.is_unique:
+    if len(numbers) < (2 if spare else 3):
         return False
     if are_years(numbers):
-        return bool(np.ptp(numbers) == len(numbers) - 1)
-    ordered = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
-    return ordered and numbers.min() >= 10**5 and are_codes(numbers)
+        consecutive = numbers.is_unique and np.ptp(numbers) == len(numbers) - 1
+        falling = spare and numbers.is_monotonic_decreasing and np.ptp(numbers) > 0
+        return bool(len(numbers) > 2 and (consecutive or falling))
+    return numbers.is_unique and numbers.min() >= 10**5 and are_codes(numbers)
 
 
 def _join(frame: pd.DataFrame, columns: list[Hashable]) -> pd.Index:
