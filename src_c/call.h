@@ -23,6 +23,11 @@ typedef struct {
     bool weighted[MATRICES];
     bool turns[MATRICES]; /* has indices that change with time */
     bool correlated;      /* H has entries off its diagonal */
+
+    /* For the search for a mode, which smooths by way of STSMC_SCORE. */
+    double *u, *D;   /* shaped like y: each cell's smoothing error and its variance; or NULL */
+    bool means_only; /* leaves out N, so that only u and d_squares have a meaning */
+    bool indefinite; /* H, and so F, may be negative; the likelihood then takes log |F| */
 } Call;
 
 /* Fills `call` from structures of any version, and checks every size and index. */
@@ -31,6 +36,7 @@ int stsmc_check(Call *call, int task, const stsmc_system *system, const stsmc_da
 
 /* With `bytes`, an engine reports the workspace it needs; without, it runs the call. */
 typedef int Variant(const Call *call, size_t *bytes);
+Variant stsmc_dispatch; /* chooses among the others */
 Variant stsmc_baseline_rows, stsmc_baseline_lanes;
 Variant stsmc_avx2_rows, stsmc_avx2_lanes;
 Variant stsmc_avx512_rows, stsmc_avx512_lanes;

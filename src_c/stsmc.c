@@ -80,14 +80,20 @@ static int run_flushed(Variant *variant, const Call *call) {
 #endif
 }
 
+int stsmc_dispatch(const Call *call, size_t *bytes) {
+    Variant *variant = choose(call);
+    if (!variant)
+        return STSMC_BAD_ISA;
+    return bytes ? variant(call, bytes) : run_flushed(variant, call);
+}
+
 int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data,
                     const stsmc_options *options, size_t *bytes) {
     Call call;
     const int status = stsmc_check(&call, task, system, data, options);
     if (status != STSMC_OK || !bytes)
         return status != STSMC_OK ? status : STSMC_BAD_ARGUMENT;
-    Variant *variant = choose(&call);
-    return variant ? variant(&call, bytes) : STSMC_BAD_ISA;
+    return stsmc_dispatch(&call, bytes);
 }
 
 static bool output_fits(const stsmc_output *o) {
@@ -107,8 +113,7 @@ int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,
         adopt(&call.output, sizeof call.output, output, output->size);
     if (!output_fits(&call.output))
         return STSMC_BAD_ARGUMENT;
-    Variant *variant = choose(&call);
-    return variant ? run_flushed(variant, &call) : STSMC_BAD_ISA;
+    return stsmc_dispatch(&call, NULL);
 }
 
 int stsmc_triangularise(int64_t rows, int64_t cols, double *X) {

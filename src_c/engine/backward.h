@@ -48,7 +48,8 @@ INLINE void observe_on_tape(Filter *f, Backward *b, int i, Cell *c) {
 /* r <- T'r and N <- T'N T */
 INLINE void step_back(Filter *f, Backward *b) {
     transit(&f->system, &f->work, BACKWARD, f->d + 1, b->r);
-    sandwich(&f->system, &f->work, BACKWARD, b->N);
+    if (!f->call->means_only)
+        sandwich(&f->system, &f->work, BACKWARD, b->N);
 }
 
 /* Goes back over cell i. Leaves u, and returns its variance: D less the part due to delta. */
@@ -67,6 +68,8 @@ APART real cell_back(Filter *f, Backward *b, int i) {
         b->u[j] = errors[j] * precision - dot(f->m, K, r);
         row_axpy(f->m, b->u[j], &z, r);
     }
+    if (f->call->means_only)
+        return ZERO;
     sym_times(f->m, b->N, K, b->NK, f->P.sums);
     const real D = precision + dot(f->m, K, b->NK);
     scale(f->m, -ONE, b->NK, b->NK);

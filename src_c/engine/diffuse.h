@@ -100,7 +100,7 @@ static mask absorb(Diffuse *g, real *V, real *F, mask active, const real *peak,
     for (int j = 0; j < g->d; j++) {
         real xj = only(active, V[j]);
         if (noiseless) /* rounding error must not become an exact constraint */
-            xj = only((*F > 0) | (magnitude(xj) > NEGLIGIBLE * size * g->unit[j]), xj);
+            xj = only((*F != 0) | (magnitude(xj) > NEGLIGIBLE * size * g->unit[j]), xj);
         mask fresh = NONE;
         if (g->open) {
             fresh = reveals(g, j, xj, &size);
@@ -112,7 +112,7 @@ static mask absorb(Diffuse *g, real *V, real *F, mask active, const real *peak,
         if (!any(xj != 0))
             continue;
         const real shared = xj * g->e[j], wider = *F + xj * shared;
-        const mask learns = (wider > 0) & (xj != 0);
+        const mask learns = (wider != 0) & (xj != 0);
         const real precision = inverse(learns, wider);
         real c = pick(learns, *F * precision, ONE), s = shared * precision;
         g->e[j] *= c;

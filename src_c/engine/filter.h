@@ -199,8 +199,10 @@ INLINE void observe(Filter *f, int i, Cell *c) {
     const bool prompting = f->prompting;
     c->diffuse = prompting ? resolve_prompt(f, c) : NONE;
     const mask active = c->seen & unless(c->diffuse);
-    const mask noisy = active & (c->given > rounding * size) & (c->zPz >= -1e-3 * c->H) &
-                       (c->H >= 0) & (size > 1e-140) & (size < 1e140);
+    const mask clear_of_zero =
+        f->call->indefinite ? magnitude(c->given) > rounding * size
+                            : (c->given > rounding * size) & (c->zPz >= -1e-3 * c->H) & (c->H >= 0);
+    const mask noisy = active & clear_of_zero & (size > 1e-140) & (size < 1e140);
     c->precision = inverse(noisy, c->given);
     scale(f->m, c->precision, f->M, f->K);
     if (prompting)
@@ -221,11 +223,11 @@ INLINE void observe(Filter *f, int i, Cell *c) {
                                      ROW(f->reach, f->diffuse.ld, i), &f->determinant);
         f->resolved += only(resolves, ONE);
         c->diffuse |= resolves;
-        c->regular = active & unless(resolves) & (c->F > 0);
+        c->regular = active & unless(resolves) & (c->F != 0);
         precision = inverse(c->regular, c->F);
     }
     c->v = f->V[f->d];
-    multiply_in(&f->determinant, pick(c->regular, c->F, ONE));
+    multiply_in(&f->determinant, pick(c->regular, magnitude(c->F), ONE));
     f->squares += c->v * c->v * precision;
     f->regular += only(c->regular, ONE);
     f->cancellation = larger(f->cancellation, size * c->precision);

@@ -160,6 +160,14 @@ static void score_transition(Filter *f, const Backward *b, Score *s) {
     }
 }
 
+/* Writes cell i of the current step to each problem's place in an array shaped like y. */
+INLINE void scatter(const Filter *f, int i, real value, double *cells) {
+    const System *s = &f->system;
+    for (int l = 0; cells && l < lanes_in_use(f); l++)
+        if (s->now < s->length[l])
+            cells[(s->start[l] + s->now) * f->p + i] = LANE(value, l);
+}
+
 static void score_pass(Filter *f, Backward *b, Score *s) {
     const Matrix *H = &f->system.matrix[STSMC_H];
     for (int64_t t = f->steps - 1; t >= 0 && !interrupted(f, 1); t--) {
@@ -171,6 +179,8 @@ static void score_pass(Filter *f, Backward *b, Score *s) {
         step_back(f, b);
         for (int i = f->p - 1; i >= 0; i--) {
             const real D = cell_back(f, b, i), u = s->u[t * f->p + i] = b->u[f->d];
+            scatter(f, i, u, f->call->u);
+            scatter(f, i, D, f->call->D);
             for (int e = H->first[i]; e < H->first[i + 1]; e++) {
                 s->fitted[H->weight[e]] += H->unit[e] * u * u;
                 s->expected[H->weight[e]] += H->unit[e] * D;
