@@ -49,7 +49,7 @@ def read_series(data: Any) -> tuple[Array, Calendar, list[Hashable]]:
     if type(data) is np.ndarray and data.ndim == 1 and len(data):
         return to_floats(data, "y")[:, None], PLAIN, [None]  # the usual case, at less cost
     data = _without_identifiers(labelled(as_frame(data)))
-    if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
+    if isinstance(data, pd.DataFrame) and len(data) and data.shape[1] > 1:
         raise ValueError(
             f"y has {data.shape[1]} columns of values, {list(data.columns[:8])}, and this takes "
             "one series: select its column, its dates and any regressors that the model reads. "

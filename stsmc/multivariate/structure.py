@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
@@ -157,9 +158,22 @@ class LinkedStructure(Structure):
             bend[:, at, at] = 2 * np.kron(absolute, np.eye(link.rank))
         return bend
 
+    def _in_own_order(self, params: Params) -> Params:
+        """Rename covariances such as ``level[rear,front]`` that list their series the other way."""
+        if not hasattr(params, "items"):
+            return params
+        swapped = {
+            name + self._label(j, i): name + self._label(i, j)
+            for name, link in self.links.items()
+            for i, j in combinations(link.series, 2)
+        }
+        if both := [own for other, own in swapped.items() if other in params and own in params]:
+            raise ValueError(f"{both[0]!r} is given twice, with its series in either order")
+        return {swapped.get(name, name): value for name, value in params.items()}
+
     def read_parameters(self, params: Params, argument: str = "params") -> Array:
         """Also check that each matrix is a covariance of the rank allowed."""
-        values = super().read_parameters(params, argument)
+        values = super().read_parameters(self._in_own_order(params), argument)
         for name, link in self.links.items():
             cov = self.covariance(link, values)
             root, scale = factor(cov, link.rank), np.sqrt(np.diag(cov))

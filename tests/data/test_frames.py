@@ -244,3 +244,12 @@ def test_published_files(reference_folder, name, columns, following):
         assert list(fit.data.index) == list(pd.to_datetime(frame["Date"], format="%d/%m/%Y"))
     else:
         assert str(fit.forecast(1).index[0]) == following
+
+
+def test_joint_parameters_are_matched_by_name_in_any_order_of_columns():
+    road = np.log(sts.datasets.uk_road_casualties()[["front", "rear", "drivers"]][:40])
+    joint = sts.SUTSE(MODEL)
+    fit = joint.fit(road)
+    assert_allclose(joint.loglik(road.iloc[:, [2, 0, 1]], fit.params), fit.loglik)
+    with pytest.raises(ValueError, match="given twice"):
+        joint.loglik(road, {**fit.params, "level[rear,front]": 0})
