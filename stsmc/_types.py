@@ -12,6 +12,7 @@ Array = NDArray[Any]
 
 # Limits that turn a mistyped argument into an error, not an exhausted machine. See docs/data.md.
 LONGEST_HORIZON = 1_000_000
+LONGEST_CYCLE = 10_000  # of seasons or lags that are tabulated one by one
 MOST_VALUES = 250_000_000  # in one array that an argument asks for: 2 GB
 
 

@@ -16,12 +16,13 @@ Result = TypeVar("Result")
 # A piece of a batch has about this many rows of a monthly model: enough to fill the lanes and
 # dwarf Python's overhead, and few enough to stay in a few tens of megabytes.
 _FEWEST_ROWS, _MOST_ROWS = 20_000, 150_000
+_MOST_THREADS = 4096
 
 
 def thread_count(threads: int | None) -> int:
     """Return the user's choice, or the number of cores that this process may run on."""
     if threads is not None:
-        return whole_number(threads, "threads")
+        return whole_number(threads, "threads", most=_MOST_THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

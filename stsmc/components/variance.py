@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, whole_number
+from .._types import LONGEST_CYCLE, Array, whole_number
 from ..kernels import Term
 from ..storage.files import storable
 from .base import Setting
 from .parameters import Parameter, Spec, read_spec
+
+_MOST_DISTINCT = 1000
 
 
 @storable
@@ -24,6 +26,7 @@ class Periodic:
     Parameters
     ----------
     period : int
+        At most 10,000, with at most 1,000 distinct seasons.
     distinct : int, sequence of int or "all"
         The seasons with a variance of their own, such as ``irregular[8]``. The rest share one.
     bounds : pair of float, optional
@@ -35,11 +38,14 @@ class Periodic:
     bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        period, distinct = whole_number(self.period, "period", 2), self.distinct
+        period, distinct = whole_number(self.period, "period", 2, LONGEST_CYCLE), self.distinct
         if isinstance(distinct, str):
             if distinct != "all":
                 raise ValueError(f'distinct must be seasons or "all", not {distinct!r}')
             distinct = range(1, period + 1)
+        whole_number(
+            max(np.size(distinct), 1), "the number of distinct seasons", most=_MOST_DISTINCT
+        )
         seasons = [whole_number(season, "a season") for season in np.ravel(distinct).tolist()]
         if not seasons or max(seasons) > period or len(set(seasons)) < len(seasons):
             raise ValueError(

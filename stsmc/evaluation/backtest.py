@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import whole_number
+from .._types import horizon, whole_number
 from ..batch.threads import progress_bar
 from ..data.reading import pair, read_exog, read_series
 from ..results.predictor import inference_of
@@ -78,7 +78,7 @@ def backtest(
     columns = [c for component in getattr(model, "components", ()) for c in component.exog_columns]
     y, exog = pair(y, exog, columns)
     values, calendar, names = read_series(y)
-    n, h, step = len(values), whole_number(h, "h"), whole_number(step, "step")
+    n, h, step = len(values), horizon(h), whole_number(step, "step")
     initial = whole_number(2 * n // 3 if initial is None else initial, "initial")
     if initial >= n:
         raise ValueError(f"initial is {initial}, which leaves none of the {n} steps to forecast")

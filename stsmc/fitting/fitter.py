@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import kernels
-from .._types import Array, warn, whole_number
+from .._types import Array, check_size, warn, whole_number
 from ..data.calendar import PLAIN, Calendar
 from ..data.dates import find_calendar
 from ..data.days import has_moving_clock
@@ -112,6 +112,7 @@ class Fitter:
         elif has_labels(exog := labelled(as_frame(exog), self.assembler.exog_columns)):
             calendar = find_calendar(exog.index)[0]
         n, structure = whole_number(n, "n"), self.assembler.structure(calendar)
+        check_size("the simulation", n, structure.states + structure.series)
         x = structure.read_design(exog, calendar, np.ones(n, dtype=bool))
         values, centre = structure.read_parameters(params), np.zeros((1, structure.series))
         run = FilterRun(structure, np.empty(0), x, centre, values, "standard")

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from .._types import Array, whole_number
+from .._types import LONGEST_CYCLE, Array, check_size, whole_number
 from ..components.assembly import name_components
 from ..components.seasonal import Seasonal
 from ..components.variance import Periodic
-from ..data.reading import read_series
+from ..data.reading import pair, read_series
 from ..data.sample import Sample, prepare
 from ..data.types import Seed, SeriesLike, TableLike
 from ..model import Model, Sum, assembler_of, fitter_of
@@ -29,7 +29,7 @@ def period_of(model: Model, sample: Sample, period: int | None) -> int:
         period = max(assembler.periods, default=assembler.seasonal_period or sample.calendar.period)
         if period == 1:
             raise ValueError("neither the model nor the dates show a period; give period=")
-    return whole_number(period, "period", 2)
+    return whole_number(period, "period", 2, LONGEST_CYCLE)
 
 
 def with_distinct(model: Model, name: str, period: int, seasons: Sequence[int]) -> Model:
@@ -129,6 +129,12 @@ def _bootstrap(null: Fit, model: Model, count: int, seed: Seed, exog: TableLike 
     """Repeat the test on series from the null, which have the data's dates, gaps and regressors."""
     assert isinstance(null.model, Model)
     sample = inference_of(null).sample
+    check_size(
+        f"a bootstrap of {count:,} series",
+        count,
+        sample.steps,
+        inference_of(null).structure.states + 1,
+    )
     draws = (
         inference_of(null)
         .whole.simulate(sample.steps, count, np.random.default_rng(seed))[..., 0]
@@ -178,6 +184,7 @@ def heteroscedasticity_test(
     -------
     HeteroscedasticityTest
     """
+    y, exog = pair(y, exog, assembler_of(model).exog_columns)
     null = model.fit(y, exog, log)
     larger = _alternative(
         null,
@@ -299,7 +306,7 @@ def plot_heteroscedasticity(y: SeriesLike, period: int | None = None) -> plots.F
     matplotlib.figure.Figure
     """
     values, calendar, names = read_series(y)
-    period = whole_number(calendar.period if period is None else period, "period", 2)
+    period = whole_number(calendar.period if period is None else period, "period", 2, LONGEST_CYCLE)
     series = pd.Series(
         prepare(values, calendar, False)[:, 0], calendar.labels(len(values)), name=names[0]
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._types import Array, one_of, whole_number
+from .._types import LONGEST_CYCLE, Array, check_size, horizon, one_of, whole_number
 from ..components.variance import Periodic, classes_of
 from ..data.reading import read_exog, read_series
 from ..data.sample import Sample, prepare
@@ -21,6 +21,8 @@ from ..results.report import Report
 from ..statespace.model import StateSpace
 from ..storage.files import storable
 from .selection import Selection, Sets, search_sets
+
+_HIGHEST_ORDER = 1000
 
 
 def _read(y: SeriesLike, log: bool) -> Sample:
@@ -57,8 +59,8 @@ class PAR:
     distinct: Any = "all"
 
     def __post_init__(self) -> None:
-        whole_number(self.order, "order")
-        whole_number(self.period, "period", 2)
+        whole_number(self.order, "order", most=_HIGHEST_ORDER)
+        whole_number(self.period, "period", 2, LONGEST_CYCLE)
         one_of(self.trend, "trend", (False, True))
         distinct = np.size(self.distinct) and Periodic(self.period, self.distinct).distinct
         vars(self).update(distinct=distinct or ())
@@ -81,6 +83,7 @@ class PAR:
                 f"too few years: {len(used)} observations have all their lags, and the model "
                 f"has {count} coefficients"
             )
+        check_size("the regression", len(used), count)
         # Centring keeps the lags from looking like the intercepts.
         centre, dummies = y[used].mean(), np.eye(s)[seasons]
         lags = _lagged(y, self.order)[used] - centre
@@ -133,7 +136,9 @@ class PAR:
         one_of(criterion, "criterion", ("aic", "bic"))
         sample, rows = _read(y, log), []
         s = sample.calendar.period if period is None else period
-        cls(1, s, bool(trend), ())._fit(sample, whole_number(max_order, "max_order"))
+        cls(1, s, bool(trend), ())._fit(
+            sample, whole_number(max_order, "max_order", most=_HIGHEST_ORDER)
+        )
         for order in range(1, max_order + 1):
             for trending in (False, True) if trend is None else (trend,):
 
@@ -299,7 +304,7 @@ class PARFit(Predictor[Autoregression]):
         quantiles: Sequence[float] | None = None,
     ) -> pd.DataFrame:
         """Forecast the next `h` steps, as `Fit.forecast` does. There are no regressors."""
-        sample, order, h = self._sample, self.model.order, whole_number(h, "h")
+        sample, order, h = self._sample, self.model.order, horizon(h, self.model.order**2)
         read_exog(exog, (), sample.calendar, h)
         # Filter on from the last full set of lags, in case the data end in gaps.
         y = np.r_[sample.y[:, 0], np.full(h, np.nan)]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 from scipy.special import chdtri
 
-from .._types import one_of, whole_number
+from .._types import LONGEST_CYCLE, one_of, whole_number
 from ..batch.threads import progress_bar
 from ..components.irregular import Irregular
 from ..components.seasonal import Seasonal
@@ -117,7 +117,9 @@ def select_periodic(
     Selection
     """
     one_of(criterion, "criterion", ("test", "aic"))
-    period = whole_number(read_series(y)[1].period if period is None else period, "period", 2)
+    period = whole_number(
+        read_series(y)[1].period if period is None else period, "period", 2, LONGEST_CYCLE
+    )
     components = [components] if isinstance(components, str) else list(components)
     if not components or not set(components) <= {"irregular", "seasonal", "level", "slope"}:
         raise ValueError(f"components must be among the model's own, not {components}")

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import block_diag, convolution_matrix
 from scipy.sparse.linalg import spsolve
 
-from .._types import Array, whole_number
+from .._types import LONGEST_CYCLE, Array, whole_number
 from ..components.structure import Structure
 from ..data.reading import read_series
 from ..data.sample import prepare
@@ -83,7 +83,7 @@ class StationaryForm:
             period = (
                 structure.cycle if structure.cycle > 1 else assembler_of(model).seasonal_period or 1
             )
-        self.period = whole_number(period, "period")
+        self.period = whole_number(period, "period", most=LONGEST_CYCLE)
         if self.period % structure.cycle:
             raise ValueError(f"the variances repeat every {structure.cycle} steps, not {period}")
         orders = [placed.component.orders() for placed in structure.placed]
@@ -95,7 +95,7 @@ class StationaryForm:
         return pd.DataFrame(values, seasons, pd.RangeIndex(values.shape[1], name="lag"))
 
     def _lags(self, lags: int | None) -> int:
-        return self._order + 1 if lags is None else whole_number(lags, "lags", 0)
+        return self._order + 1 if lags is None else whole_number(lags, "lags", 0, LONGEST_CYCLE)
 
     def autocovariances(self, lags: int | None = None) -> pd.DataFrame:
         """Return the covariance of each season's value with those `lags` steps before it."""
@@ -125,7 +125,11 @@ class StationaryForm:
 
     def vector_autocovariances(self, years: int | None = None) -> Array:
         """Return Cov(Z[n], Z[n - k]) for k up to `years`, where Z[n] stacks a year's values."""
-        years = -(-self._order // self.period) if years is None else whole_number(years, "years", 0)
+        years = (
+            -(-self._order // self.period)
+            if years is None
+            else whole_number(years, "years", 0, LONGEST_CYCLE)
+        )
         matrices = self._by_year(self.autocovariances((years + 1) * self.period).to_numpy())
         matrices[0] += np.tril(matrices[0], -1).T
         return matrices[: years + 1]

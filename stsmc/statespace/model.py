@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from .. import kernels
-from .._types import Array, whole_number
+from .._types import Array, check_size, horizon, whole_number
 from ..data.numbers import to_floats
 from .accuracy import warn_of_cancellation
 from .checks import factor_of, read_covariance, read_matrix, read_symmetric
@@ -204,7 +204,7 @@ class StateSpace:
 
     def forecast(self, y: Any, h: int, method: str = "standard") -> Forecast:
         """Forecast `h` steps after the data. Matrices that vary need n + h steps."""
-        y = self._read(y, whole_number(h, "h"))
+        y = self._read(y, horizon(h, sum(self.Z.shape[-2:]) ** 2))
         signal, state = (
             self._run(y, method, "filter", "predicted", w) for w in ("signal", "states")
         )
@@ -213,6 +213,7 @@ class StateSpace:
         return Forecast(*(part[-h:].copy() for part in parts))
 
     def _draw(self, n: int, draws: int, seed: Any) -> tuple[Array, Array, dict[str, Any]]:
+        check_size("the simulation", draws, n, sum(self.Z.shape[-2:]))
         noise = np.random.default_rng(seed).standard_normal((draws * n, sum(self.Z.shape[-2:])))
         rows: dict[str, Any] = {"start": np.arange(draws) * n, "length": np.full(draws, n)}
         outputs = ["prediction", "predicted"]
