@@ -14,6 +14,7 @@ NAMES = [
     "accuracy",
     "kernel",
     "scale",
+    "update",
     "power",
     "periodic",
     "aggregation",

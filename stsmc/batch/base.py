@@ -50,11 +50,11 @@ class Request:
 class BaseBatch(Reported, Storable):
     """The fits of many series.
 
-    A subclass supplies `_single`, `_figures`, `_updated` and `_arguments`. Every
-    other result then comes from the series' single fits; to compute one for a whole piece at
-    once, override `_forecast`, `_components`, `_coefficients` or `_residuals`. These get a
-    `piece`, which is a slice of the series, and its `panel`. They work on that panel, which may
-    be shorter than what was fitted, at the estimates that are stored.
+    A subclass supplies `_single`, `_figures`, `_updated` and `_arguments`. Every other result
+    then comes from the series' single fits; to compute one for a whole piece at once, override
+    `_forecast`, `_moments`, `_components`, `_coefficients` or `_residuals`. These get a `piece`,
+    which is a slice of the series, and its `panel`. They work on that panel, which may be shorter
+    than what was fitted, at the estimates that are stored.
     """
 
     _fitted: Array  # which series have results; by default those that are "ok"
@@ -64,6 +64,8 @@ class BaseBatch(Reported, Storable):
     def __init__(
         self, source: Source, status: Sequence[str] | Array, names: Names, threads: int | None
     ) -> None:
+        if isinstance(source, Panel):
+            source = History(source, source.last_rows(0))
         self._source = source if isinstance(source, History) else History(source)
         self._status = np.asarray(status, dtype=object)
         self._names, self._threads, self._fitted = names, threads, self._status == OK
@@ -84,9 +86,9 @@ class BaseBatch(Reported, Storable):
 
     # What a subclass may do faster.
 
-    def _past(self, piece: slice, request: Request) -> Panel:
-        """Return as much of the data as `_forecast` needs."""
-        return self._source.take(piece)
+    def _needs_past(self, request: Request) -> Array:
+        """Return the series whose data `_forecast` needs. It gets only the future of the rest."""
+        return np.ones(len(self), dtype=bool)
 
     def _forecast(self, piece: slice, panel: Panel, request: Request) -> Columns:
         """Return the forecasts of the `request.h` gaps that end each readable series."""
@@ -104,6 +106,11 @@ class BaseBatch(Reported, Storable):
         nothing = np.full(len(future.y), np.nan)
         blank = forecast_columns(nothing, nothing, request.level, self._log, request.quantiles)
         return blank | self._from_fits(piece, without_last(panel, request.h), forecast, future)
+
+    def _moments(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
+        """Return the expected value and standard deviation of those gaps, given all the data."""
+        columns = self._forecast(piece, panel, Request(h))
+        return columns["mean"], columns["se"]
 
     def _components(self, piece: slice, panel: Panel, kind: str) -> Columns:
         """Return each row's components, and their standard errors."""
@@ -321,16 +328,15 @@ class BaseBatch(Reported, Storable):
 
     def _forecasts(self, request: Request, exog: ManySeries | None) -> pd.DataFrame:
         h, cut = horizon(request.h, len(self)), cut_exog(exog, self._source.keys, self._names)
+        needed = self._needs_past(request)
 
         def forecasts(piece: slice) -> Table:
-            panel = with_future(self._past(piece, request), h, cut(piece), self._names)
+            panel = with_future(
+                self._source.take_only(piece, needed[piece]), h, cut(piece), self._names
+            )
             return self._labels(panel.last_rows(h)), self._forecast(piece, panel, request)
 
-        return self._stacked(forecasts, self._past_length(request) + h)
-
-    def _past_length(self, request: Request) -> Array:
-        """Return about how many rows `_past` has for each series."""
-        return self._source.length
+        return self._stacked(forecasts, self._source.length * needed + h)
 
     def _each(
         self, piece: slice, panel: Panel, compute: Callable[[int, Fit], Result]

@@ -1,6 +1,7 @@
 """Fits of one model to many series, held in columns."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..results.report import Report
 from ..storage.files import storable
 from .base import BaseBatch, Request
 from .columns import Columns, refuse_clashes
+from .end_states import EndStates, advance, holders, merged, of_long_series, predict_from, within
 from .history import History
 from .panel_fit import NOT_CONVERGED, Outcome, PanelFit, joined
 from .threads import split
@@ -47,17 +49,20 @@ class Batch(BaseBatch):
         method: str,
         names: Names,
         threads: int | None = None,
+        end_states: Sequence[EndStates] = (),
     ) -> None:
         super().__init__(source, outcome["status"], names, threads)
         self.model, self._log, self._method = model, log, method
         self._outcome = Outcome(**outcome | {"status": self._status})
         self._structure = assembler_of(model).structure()
         self._states, self._fitted = self._structure.states, ~np.isnan(self._outcome.loglik)
+        self._end_states = merged(end_states)
 
     def _arguments(self) -> dict[str, Any]:
         outcome = self._outcome._asdict() | {"status": self._status.tolist()}
         given = {"model": self.model, "source": self._panel, "outcome": outcome}
-        return given | {"log": self._log, "method": self._method, "names": self._names}
+        given |= {"log": self._log, "method": self._method, "names": self._names}
+        return given | {"end_states": self._end_states}
 
     @property
     def params(self) -> pd.DataFrame:
@@ -89,8 +94,8 @@ class Batch(BaseBatch):
             Inference(self.model, sample, self._outcome.values[i].copy(), self._method, converged)
         )
 
-    def _prepare(self, panel: Panel) -> PanelFit:
-        return PanelFit(self.model, panel, self._log, self._method)
+    def _prepare(self, panel: Panel, continues: bool = False) -> PanelFit:
+        return PanelFit(self.model, panel, self._log, self._method, continues)
 
     def _runs(self) -> Iterator[tuple[pd.Index, FilterRun]]:
         for piece in split(self._source.length, self._states, 1):
@@ -102,15 +107,36 @@ class Batch(BaseBatch):
         """Return some series' free parameters, and which of them have any."""
         return self._outcome.values[piece], self._fitted[piece]
 
+    @property
+    def _refiltered(self) -> Array:
+        """The series that have a fit, but no state to go on from."""
+        return self._fitted & ~holders(self._end_states, len(self))
+
+    def _needs_past(self, request: Request) -> Array:
+        return self._refiltered if request.plain else super()._needs_past(request)
+
     def _forecast(self, piece: slice, panel: Panel, request: Request) -> Columns:
         if not request.plain:
             return super()._forecast(piece, panel, request)
-        added = np.minimum(panel.length, request.h)
-        rows = ranges(panel.start + panel.length - added, added)
+        mean, variance = self._predictions(piece, panel, request.h)
+        states, rows = within(self._end_states, piece), _last_rows(panel, request.h)
+        if states:
+            resumed = predict_from(states, self._prepare(panel, True), self._outcome.values[piece])
+            own = holders(states, len(panel.keys)).repeat(panel.length)[rows]
+            mean[own], variance[own] = (moment[rows[own]] for moment in resumed)
+        return forecast_columns(mean, variance, request.level, self._log, request.quantiles)
+
+    def _moments(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
+        mean, variance = self._predictions(piece, panel, h)
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = np.exp(mean + variance / 2) if self._log else mean
+            return mean, np.sqrt(mean**2 * np.expm1(variance) if self._log else variance)
+
+    def _predictions(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
+        """Return the mean and variance of each series' last `h` rows, as modelled."""
         mean, variance = self._prepare(panel).moments(*self._estimates(piece))
-        return forecast_columns(
-            mean[rows], variance[rows], request.level, self._log, request.quantiles
-        )
+        rows = _last_rows(panel, h)
+        return mean[rows], variance[rows]
 
     def _components(self, piece: slice, panel: Panel, kind: str) -> Columns:
         names = [placed.name for placed in self._structure.placed]
@@ -145,16 +171,29 @@ class Batch(BaseBatch):
         return residuals, np.full(len(panel.keys), len(self._structure.space.free))
 
     def _updated(self, history: History, rows: Panel) -> Self:
-        def evaluate_piece(piece: slice) -> Outcome:
-            prepared, before = self._prepare(history.take(piece)), self._status[piece]
-            failed = ~self._fitted[piece]
-            prepared.status[failed] = before[failed]
-            return prepared.evaluate(self._outcome.values[piece], before != NOT_CONVERGED)
+        afresh = self._refiltered
 
-        outcome = joined(self._map(evaluate_piece))
-        return type(self)(
-            self.model, history, outcome, self._log, self._method, self._names, self._threads
-        )
+        def update_piece(piece: slice) -> tuple[Outcome, list[EndStates]]:
+            before = Outcome._make(field[piece] for field in self._outcome)
+            new = self._prepare(rows.take(piece), continues=True)
+            outcome, states = advance(within(self._end_states, piece), new, before)
+            if (own := afresh[piece]).any():
+                whole = self._prepare(history.take_only(piece, own))
+                again = whole.evaluate(before.values, before.status != NOT_CONVERGED)
+                for field, found in zip(outcome, again):
+                    field[own] = found[own]
+                states += of_long_series(whole, again)
+            return outcome, [each.take(slice(None), piece.start) for each in states]
+
+        work = np.where(afresh, history.length, rows.length)
+        outcomes, states = zip(*self._map(update_piece, rows=work))
+        settings = self._log, self._method, self._names, self._threads
+        return type(self)(self.model, history, joined(outcomes), *settings, [*chain(*states)])
+
+
+def _last_rows(panel: Panel, h: int) -> Array:
+    count = np.minimum(panel.length, h)
+    return ranges(panel.start + panel.length - count, count)
 
 
 def runs_of(batch: Batch) -> Iterator[tuple[pd.Index, FilterRun]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..fitting.checks import refuse_unidentified_model
 from ..model import Model, assembler_of
 from .batch import Batch
 from .distributed import DaskBatch, on_dask
+from .end_states import EndStates, of_long_series
 from .history import History
 from .panel_fit import Outcome, PanelFit, joined
 from .partitions import is_dask
@@ -55,15 +57,17 @@ def fit_many(
     refuse_unidentified_model(structure)
     starts = None if start is None else _read_starts(structure, start, source.keys)
 
-    def fit_piece(piece: slice) -> tuple[Outcome, Panel]:
+    def fit_piece(piece: slice) -> tuple[Outcome, Panel, list[EndStates]]:
         prepared = PanelFit(model, source.take(piece), log, method)
         own = None if starts is None else starts[piece]
-        return prepared.fit(own, retry=isinstance(start, pd.DataFrame)), prepared.panel.last_rows(0)
+        outcome = prepared.fit(own, retry=isinstance(start, pd.DataFrame))
+        states = [each.take(slice(None), piece.start) for each in of_long_series(prepared, outcome)]
+        return outcome, prepared.panel.last_rows(0), states
 
     pieces = split(source.length, structure.states, count)
-    outcomes, ends = zip(*in_parallel(fit_piece, pieces, count, progress))
+    outcomes, ends, states = zip(*in_parallel(fit_piece, pieces, count, progress))
     history = History(source, replace(concatenate(ends), keys=source.keys))
-    return Batch(model, history, joined(outcomes), log, method, names, threads)
+    return Batch(model, history, joined(outcomes), log, method, names, threads, [*chain(*states)])
 
 
 def _fit_part(fit: Callable[..., Batch], start: Any, key: Hashable, part: Partition) -> Batch:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.panel import Panel, ranges
+from ..data.panel import Panel, concatenate, ranges
 from ..data.sources import Source
 
 
@@ -46,6 +46,13 @@ class History:
     def end_of(self, series: Any) -> Panel:
         """Return some series with none of their rows, ready to be continued."""
         return self.take(series).last_rows(0) if self.ends is None else self.ends.take(series)
+
+    def take_only(self, piece: slice, wanted: Array) -> Panel:
+        """Return a slice of the series, in which those that are not `wanted` have no rows."""
+        if wanted.all() or not wanted.any():
+            return self.take(piece) if wanted.all() else self.end_of(piece)
+        parts = [self.end_of(piece).take(~wanted), self.take(piece.start + np.flatnonzero(wanted))]
+        return concatenate(parts).take(np.argsort(np.argsort(wanted, kind="stable")))
 
     def extended(self, rows: Panel) -> "History":
         """Return the history with more rows, which continue `end_of` all the series."""

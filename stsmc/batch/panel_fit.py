@@ -36,16 +36,21 @@ def joined(outcomes: Sequence[Outcome]) -> dict[str, Array]:
 
 
 class PanelFit:
-    """Prepares a panel for the kernel, and notes which of its series cannot be used."""
+    """Prepares a panel for the kernel, and notes which of its series cannot be used.
 
-    def __init__(self, model: Model, panel: Panel, log: bool, method: str) -> None:
+    A panel that `continues` earlier data may have series with no observations.
+    """
+
+    def __init__(
+        self, model: Model, panel: Panel, log: bool, method: str, continues: bool = False
+    ) -> None:
         self.model, self.panel, self.method = model, panel, method
         self.structure = assembler_of(model).structure()
         self.status = _all_ok(len(panel.keys))
         self.status[list(panel.errors)] = list(panel.errors.values())
         seen = ~np.isnan(panel.y)
         self.nobs = panel.count(seen)
-        self._refuse(self.nobs == 0, "no observations")
+        self._refuse((self.nobs == 0) & (not continues), "no observations")
         self._refuse(panel.count(np.isinf(panel.y)) > 0, "an infinite value")
         if log:
             self._refuse(
@@ -71,6 +76,8 @@ class PanelFit:
     def _design(self, series: Array) -> None:
         """Fill in `x` for series on one calendar; halving finds any that are refused."""
         panel, length = self.panel, self.panel.length[series]
+        if not length.any():
+            return
         rows, steps = ranges(panel.start[series], length), ranges(panel.first[series], length)
         exog = {name: values[rows] for name, values in panel.exog.items()}
         calendar = panel.calendars[panel.calendar_of[series[0]]]
