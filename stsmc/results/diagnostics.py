@@ -36,8 +36,7 @@ def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]
     with np.errstate(divide="ignore", invalid="ignore"):
         acf, variance = autocorrelations(residuals, lags)
         terms = (acf**2 / variance / (n[:, None] - np.arange(lags + 1)))[:, 1:]
-        used = (~np.isnan(terms)).sum(axis=1)
-        q = np.where(used, (n + 2) * np.nansum(terms, axis=1), np.nan)
+        q = np.where(np.isfinite(terms).any(axis=1), (n + 2) * np.nansum(terms, axis=1), np.nan)
         third = np.round(n / 3)
         late, early = rank > (n - third)[:, None], rank <= third[:, None]
         h = (values**2 * late).sum(axis=1) / (values**2 * early).sum(axis=1)
@@ -50,7 +49,7 @@ def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]
         "n": n,
         "acf": acf,
         "q": q,
-        "q_pvalue": special.chdtrc(_freedom(used, parameters), q),
+        "q_pvalue": special.chdtrc(_freedom(variance, parameters), q),
         "h": h,
         "h_pvalue": h_pvalue,
         "skewness": skewness,
@@ -60,8 +59,14 @@ def statistics(residuals: Array, lags: int, parameters: int) -> dict[str, Array]
     }
 
 
-def _freedom(lags: Array, parameters: int) -> Array:
-    freedom = lags - max(parameters - 1, 0)
+def _freedom(variance: Array, parameters: int) -> Array:
+    """Return the degrees of freedom of Q, given the variances of the autocorrelations.
+
+    Across gaps the estimates draw on longer lags too, and so take less from these.
+    """
+    shares = np.minimum(variance[..., :1] / variance[..., 1:], 1)
+    lags = np.isfinite(shares).sum(axis=-1)
+    freedom = lags - max(parameters - 1, 0) * np.nansum(shares, axis=-1) / np.maximum(lags, 1)
     return np.where(freedom > 0, freedom, np.nan)
 
 
@@ -74,8 +79,8 @@ class Diagnostics(Reported):
     acf : Series
         The autocorrelations by lag, from 0; NaN at a lag that no two residuals are apart.
     q : float
-        Ljung and Box's statistic, on ``lags - parameters + 1`` degrees of freedom. Lags with
-        no autocorrelation do not count.
+        Ljung and Box's statistic, on ``lags - parameters + 1`` degrees of freedom. With
+        gaps, a lag with no pair does not count, and parameters count by the share of pairs left.
     h : float
         The sum of squares of the last third of the residuals over that of the first third.
     skewness, kurtosis : float
@@ -110,8 +115,7 @@ class Diagnostics(Reported):
         self.normality_pvalue = float(found["normality_pvalue"])
         self.acf_critical = z / n**0.5
         acf_variance = autocorrelations(residuals, lags)[1]
-        freedom = _freedom(np.isfinite(acf[1:]).sum(), parameters)
-        self.q_critical = float(special.chdtri(freedom, alpha))
+        self.q_critical = float(special.chdtri(_freedom(acf_variance, parameters), alpha))
         self.h_critical = float(special.fdtri(third, third, 1 - alpha / 2))
         self.normality_critical = float(special.chdtri(2, alpha))
 

@@ -18,6 +18,14 @@ def test_the_ljung_box_test_holds_its_size(missing):
     )
 
 
+def test_it_holds_its_size_on_the_residuals_of_a_fit_with_gaps():
+    model, rng = sts.Level() + sts.Slope() + sts.Irregular(), np.random.default_rng(0)
+    shocks = rng.normal(size=(3, 160, 1000))
+    y = (0.1 * shocks[0].cumsum(axis=0) + shocks[1]).cumsum(axis=0) + shocks[2]
+    tests = model.fit_many(np.where(rng.random(y.shape) < 0.5, np.nan, y)).diagnostics(8)
+    assert (tests["q_pvalue"] < 0.05).mean() == pytest.approx(0.05, abs=0.02)
+
+
 def test_gaps_do_not_shrink_autocorrelations():
     y = np.where(np.random.default_rng(0).random(2000) < 0.5, np.nan, np.sin(np.arange(2000) / 10))
     acf = NOISE.fit(y).diagnostics().acf
