@@ -19,6 +19,7 @@ from ..results.fit import Fit
 from ..results.inference import Inference
 from ..results.kalman import FilterRun
 from .assembly import JointAssembler
+from .dependence import refuse_dependent
 from .fit import SUTSEFit
 from .links import factor
 from .structure import LinkedStructure
@@ -90,7 +91,7 @@ class JointFitter(Fitter):
         if not structure.links:
             return values[None, None]
         residuals = pd.DataFrame(np.hstack([each.standardised for each in alone]))
-        _refuse_dependent(sample, structure)
+        refuse_dependent(sample, structure, alone)
         root = factor(
             residuals.corr().fillna(0).to_numpy() * 0.9 + 0.1 * np.eye(len(alone)), len(alone)
         )
@@ -137,22 +138,3 @@ def _signs(number: int, size: int) -> Array:
     """Return a matrix that flips the sign of some series: of none for 0."""
     signs = 1 - 2 * (number >> np.arange(size) & 1)
     return np.outer(signs, signs)
-
-
-def _refuse_dependent(sample: Sample, structure: LinkedStructure) -> None:
-    """Name series of which one is a linear function of others; their likelihood is unbounded."""
-    linked = sorted({series for link in structure.links.values() for series in link.series})
-    groups = [[a, b] for a in linked for b in linked if a < b] + [linked]
-    for group in groups:
-        y = sample.y[:, group]
-        changes = np.diff(y[~np.isnan(y).any(axis=1)], axis=0)
-        if len(changes) > len(group) + 1 and changes.any(axis=0).all():
-            _, sizes, vectors = np.linalg.svd(
-                changes / np.linalg.norm(changes, axis=0), full_matrices=False
-            )
-            if sizes[-1] < 1e-8:
-                names = [repr(sample.names[i]) for i, w in zip(group, vectors[-1]) if abs(w) > 1e-7]
-                raise ValueError(
-                    f"the columns {' and '.join(names)} are identical or exactly linearly related; "
-                    "drop one of them"
-                )
