@@ -1,14 +1,14 @@
 """Whether a model's parameters could be told apart, given unlimited data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.types import Params
 from ..estimation.confounding import complete_sample, confounded
-from ..model import Estimable, assembler_of
+from ..model import Estimable, Model, assembler_of
 from ..results.report import Report, Reported
 from .encompassing import encompassing
 
@@ -52,7 +52,10 @@ class Identifiability(Reported):
         )
 
 
-def identifiability(model: Any, params: Mapping[str, float] | None = None) -> Identifiability:
+def identifiability(
+    model: Estimable | Sequence[Model] | Mapping[Hashable, Model] | Mapping[str, Model],
+    params: Params | None = None,
+) -> Identifiability:
     """Check a model by Hotta's order condition, and by the rank of its autocovariances' Jacobian.
 
     Parameters

@@ -1,39 +1,17 @@
 """The true error variances of three ways to forecast a total, at known parameters."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag, orth
 
 from .._types import Array
 from ..components.structure import Structure
-from ..data.numbers import to_floats
+from ..data.types import Params
 from ..model import assembler_of
 from ..multivariate.sutse import SUTSE
 from ..statespace.steady import steady_state
-
-METHODS = ("indirect", "multivariate", "direct")
-
-
-def read_weights(weights: Any, names: Sequence[Hashable]) -> Array:
-    """Return a weight for each part, from a mapping by name or a sequence in order."""
-    if weights is None:
-        return np.ones(len(names))
-    if hasattr(weights, "items"):
-        given = dict(weights.items())
-        if odd := sorted(map(repr, given.keys() ^ set(names))):
-            raise ValueError(f"the weights and the parts' columns differ in {', '.join(odd[:5])}")
-        weights = [given[name] for name in names]
-    values = to_floats(weights, "weights")
-    if values.shape != (len(names),):
-        raise ValueError(f"there are {len(names)} parts, and weights has shape {values.shape}")
-    if not np.isfinite(values).all() or not values.all():
-        raise ValueError(
-            "every weight must be finite and not zero; leave out a part that does not count"
-        )
-    return values
+from .method import METHODS
+from .parts import Weights, read_weights
 
 
 def _constant_form(structure: Structure, weights: Array) -> list[Array]:
@@ -92,7 +70,7 @@ def _separate_errors(Z: Array, H: Array, T: Array, Q: Array) -> Array:
 
 
 def aggregation_variances(
-    model: SUTSE, params: Mapping[str, float], weights: Any = None
+    model: SUTSE, params: Params, weights: Weights | None = None
 ) -> pd.DataFrame:
     """Compare the ways to forecast a total at known parameters, with no data.
 

@@ -9,6 +9,9 @@ from pytest import approx
 import stsmc as sts
 from stsmc import SUTSE, Irregular, Level, Seasonal, Slope
 from stsmc.aggregation.encompassing import encompassing
+from stsmc.aggregation.joint import Joint
+from stsmc.aggregation.method import one_step_of
+from stsmc.results.predictor import inference_of
 
 from dense import differences
 
@@ -64,7 +67,7 @@ def test_simulation_confirms_the_variances():
         fit = part.at(series, {name: np.dot(w, cov) for name, cov in covs.items()})
         return fit.residuals() * fit.forecast(1)["se"].iloc[0]
 
-    joint = sts.aggregation.totals.multivariate(model.at(y, params), weights)
+    joint = Joint(pd.Series(weights, list(y)), False, model.at(y, params)).one_step()
     found = [
         errors(y["a"], [1, 0, 0]) - 2 * errors(y["b"], [0, 0, 1]),
         y @ weights - joint.mean,
@@ -88,7 +91,7 @@ def test_simulation_confirms_the_size_of_the_estimation_adjustment():
         y = LOCAL.simulate(200, truth, rng)
         fit = LOCAL.fit(y)
         estimated, known = (
-            sts.aggregation.totals.direct(each) for each in (fit, LOCAL.at(y, truth))
+            one_step_of(inference_of(each).whole, False) for each in (fit, LOCAL.at(y, truth))
         )
         moved.append(np.mean((estimated.mean - known.mean)[1:] ** 2))
         adjustment.append(np.mean(estimated.estimation[1:]))
@@ -190,6 +193,18 @@ def test_the_encompassing_model():
     assert encompassing([SEASONAL, SEASONAL]) == SEASONAL
 
 
+def test_the_encompassing_model_of_calendars():
+    days, holidays = sts.TradingDays, sts.Holidays
+    assert encompassing([LOCAL + days("IT"), Level() + days("IT")]) == LOCAL + days("IT")
+    assert encompassing([LOCAL + days("IT"), LOCAL + days("FR") + holidays("FR"), days()]) == (
+        LOCAL + days() + holidays("FR") + holidays("IT", variance=0)
+    )
+    windows = [holidays("IT", before=1, variance=2.0, name="h"), holidays("IT", after=2)]
+    assert encompassing([*windows, holidays("FR", name="h")]) == holidays("IT", 1, 2) + holidays(
+        "FR"
+    )
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -200,7 +215,14 @@ def test_the_encompassing_model():
         ({"total": LUNG.sum(axis=1).shift(1, freq="M")}, "misaligned: the total runs from 1974-02"),
         ({"parts": {"male": LUNG["male"], "female": LUNG["female"][1:]}}, "misaligned: 'female'"),
         ({"model": {"male": LOCAL}}, "differ in 'female'"),
-        ({"log": True}, "logs do not add"),
+        ({"log": True, "parts": LUNG.assign(female=0)}, "part 'female' is 0.0 at 1974-01"),
+        ({"log": True, "weights": [1, -9]}, "total is -.* has no log"),
+        ({"total": LUNG.sum(axis=1) + 2, "tolerance": 1}, "largest difference is 2;"),
+        ({"total": LUNG.sum(axis=1), "tolerance": -1}, "tolerance must be"),
+        ({"tolerance": 1}, "total= was not given"),
+        ({"exog": LUNG}, "no component"),
+        ({"model": LOCAL + sts.Regression("x")}, "needs exog="),
+        ({"model": SUTSE(LOCAL, {"level": 3})}, "rank of 'level' is 3"),
         ({"methods": ["joint"]}, "a method must be"),
         ({"parts": LUNG.assign(female=np.nan)}, "'female' has no fit"),
     ],
