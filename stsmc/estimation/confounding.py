@@ -34,7 +34,9 @@ def confounded(
     if out["summary"]["status"][0]:
         raise ValueError("the model has no likelihood at these parameters")
     information = pull_back(space, values[None], out)["information"][0]
-    scale = np.sqrt(np.where(np.diag(information) > 0, np.diag(information), 1))
+    # Rounding must not be scaled up into information. Only a regressor's units make it that small.
+    own, has_units = np.diag(information), np.array([p.column is not None for p in space.free])
+    scale = np.sqrt(np.where(own > np.where(has_units, 0, 1e-20 * own.max(initial=0)), own, 1))
     eigenvalues, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     flat = vectors[:, eigenvalues < 1e-12]
     linked = np.abs(flat @ flat.T) > 1e-7

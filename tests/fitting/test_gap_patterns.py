@@ -38,3 +38,13 @@ def test_series_never_seen_together_hide_their_covariance(hidden, name):
     a, b = (M.simulate(240, {"level": 1, "irregular": 1}, seed) for seed in (0, 1))
     with pytest.warns(sts.FitWarning, match=f"cannot tell.*{name}"):
         sts.SUTSE(M).fit(pd.DataFrame({"a": a.mask(hidden), "b": b.mask(~hidden)}))
+
+
+def test_every_covariance_of_the_one_pair_that_never_overlaps_is_named():
+    part = M + sts.Slope() + sts.Seasonal(4)
+    params = {"level": 1, "slope": 0.01, "seasonal": 0.1, "irregular": 1}
+    a, b, c = (part.simulate(80, params, seed) for seed in range(3))
+    with pytest.warns(sts.FitWarning, match="cannot tell") as caught:
+        sts.SUTSE(part).fit(pd.DataFrame({"a": a[:40], "b": b, "c": c[40:]}))
+    (message,) = (str(warning.message) for warning in caught)
+    assert all(f"{name}[a,c]" in message for name in params) and ",b]" not in message
