@@ -1,4 +1,6 @@
 """Forecasting a total and its parts.
 
-It offers only its public names.
+One total: `parts` reads the data; `indirect`, `joint` and `direct` are the three kinds of `method`;
+`criteria` measures their errors; `verdict` chooses; and `comparison` runs those steps to make a
+`result`. The folder offers only its public names.
 """

@@ -17,10 +17,11 @@ from ..data.numbers import to_floats
 from ..data.reading import read_exog, read_series, read_table, refuse_unordered, refuse_where
 from ..data.types import SeriesLike, TableLike
 from ..model import Estimable, Model
+from ..multivariate.assembly import SeriesModels
 from ..multivariate.sutse import SUTSE
 
 Weights: TypeAlias = Mapping[Hashable, float] | Mapping[str, float] | pd.Series | ArrayLike
-PartModels: TypeAlias = Model | SUTSE | Mapping[Hashable, Model] | Mapping[str, Model]
+PartModels: TypeAlias = SeriesModels | SUTSE
 
 ROUNDING = 1e-9  # of the sizes of the terms: what arithmetic may do to a sum
 

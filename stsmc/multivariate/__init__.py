@@ -1,4 +1,4 @@
 """Joint models of several series whose shocks are correlated.
 
-Other folders use `SUTSE`, `SUTSEFit` and the limit `MOST_SERIES`.
+Other folders use `SUTSE`, `SUTSEFit`, the annotation `SeriesModels` and the limit `MOST_SERIES`.
 """

@@ -1,35 +1,40 @@
 """The structures of a joint model."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 from .._types import whole_number
 from ..components.assembly import Assembler, adapt, name_components
+from ..components.base import Component
 from ..data.calendar import PLAIN, Calendar
 from ..model import Model
-from .structure import LinkedStructure
+from .structure import Form, LinkedStructure
+
+# A mapping's keys are invariant, so the usual kind of name is listed too.
+SeriesModels: TypeAlias = Model | Mapping[Hashable, Model] | Mapping[str, Model]
+Covariance: TypeAlias = Form | Mapping[str, Form]
 
 
 class JointAssembler(Assembler):
     """Builds the structures of a `SUTSE` model, from its arguments."""
 
     def __init__(
-        self,
-        models: Model | Mapping[Any, Model],
-        covariance: Any,
-        columns: Sequence[Hashable] | None,
+        self, models: SeriesModels, covariance: Covariance, columns: Sequence[Hashable] | None
     ) -> None:
         distinct = list(models.values()) if isinstance(models, Mapping) else [models]
         if not distinct or not all(isinstance(model, Model) for model in distinct):
             raise TypeError("SUTSE takes a model, or a mapping from columns to models")
         super().__init__([component for model in distinct for component in model.components])
-        self.columns, self._models = columns, models
+        self.columns, self._shared = columns, distinct[0]
+        self._own: dict[Hashable, Model] = (
+            dict(models.items()) if isinstance(models, Mapping) else {}
+        )
         self._forms = _read_forms(covariance, distinct)
         self._linked: dict[Hashable, LinkedStructure] = {}
 
     def model_of(self, name: Hashable) -> Model:
         """Return one series' model."""
-        return self._models[name] if isinstance(self._models, Mapping) else self._models
+        return self._own[name] if self._own else self._shared
 
     def structure(
         self, calendar: Calendar = PLAIN, names: Sequence[Hashable] = (), first: int = 0
@@ -44,18 +49,24 @@ class JointAssembler(Assembler):
         return self._linked[key]
 
 
-def _read_forms(given: Any, models: Sequence[Model]) -> dict[str, Any]:
+def _read_forms(given: Covariance, models: Sequence[Model]) -> dict[str, Form]:
     """Return the form of each component's covariance; None where the user did not say."""
-    names = list(
-        dict.fromkeys(name for model in models for name in name_components(model.components))
-    )
-    if not isinstance(given, dict):
+    named = [pair for model in models for pair in name_components(model.components).items()]
+    names = list(dict.fromkeys(name for name, _ in named))
+    if not isinstance(given, Mapping):
         # One form for all applies to the components that can take it.
-        free = {name for model in models for name in model.parameter_names}
-        given = dict.fromkeys(names if given == "diagonal" else free & set(names), given)
-    for name, form in given.items():
+        forms = {name: given for name, c in named if given == "diagonal" or _has_shocks(name, c)}
+    else:
+        forms = dict(given)
+    for name, form in forms.items():
         if name not in names:
             raise ValueError(f"covariance names {name!r}, which is not among {names}")
         if form not in (None, "full", "diagonal"):
-            whole_number(form, 'a covariance that is not "full" or "diagonal"')
-    return {name: given.get(name) for name in names}
+            forms[name] = whole_number(form, 'a covariance that is not "full" or "diagonal"')
+    return {name: forms.get(name) for name in names}
+
+
+def _has_shocks(name: str, component: Component) -> bool:
+    """Return whether a component has a variance to estimate that is not a coefficient's."""
+    variances = [p for p in component.parameters(name) if p.power and p.value is None]
+    return any(p.column is None and not p.prior for p in variances)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, check_size, horizon
 from ..data.types import TableLike
 from ..results.fit import Fit
 from ..results.forecasting import joint_cov, lognormal_moments
@@ -31,7 +31,7 @@ class SUTSEFit(Fit):
             pd.concat(named, axis=axis) if isinstance(parts[0], pd.DataFrame | pd.Series) else named
         )
 
-    def _columns(self, values: Array) -> Any:
+    def _columns(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self._sample.index, self._sample.names)
 
     def covariance(self, component: str) -> pd.DataFrame:
@@ -75,10 +75,18 @@ class SUTSEFit(Fit):
         return Report(report.title, facts, estimates, self.ranks.to_frame(), *rest)
 
     def forecast_cov(self, h: int, exog: TableLike | None = None) -> pd.DataFrame:
-        """Return the joint covariance of the next `h` steps, by date and series on both axes."""
-        run, index = self._inference.known_ahead(h, exog), self._future(h)
-        labels = pd.MultiIndex.from_product([index, self._sample.names])
-        cov = joint_cov(run).reshape(len(labels), -1)
+        """Return the joint covariance of the next `h` steps, by date and series on both axes.
+
+        What the data leave unknown has an infinite variance, and NaN for its covariances.
+        """
+        cells = horizon(h) * len(self._sample.names)
+        check_size(f"the covariance of {h:,} steps", cells, cells)
+        run = self._inference.known_ahead(h, exog)
+        cov = joint_cov(run).reshape(cells, cells)
         if self._sample.log:
             cov = lognormal_moments(run.predictions()[0].ravel(), cov)[1]
+        unknown = np.flatnonzero(self._inference.unknown_ahead(h, exog))
+        cov[unknown] = cov[:, unknown] = np.nan
+        cov[unknown, unknown] = np.inf
+        labels = pd.MultiIndex.from_product([self._future(h), self._sample.names])
         return pd.DataFrame(cov, labels, labels)

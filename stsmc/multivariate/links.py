@@ -7,6 +7,7 @@ has no variance.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -92,7 +93,7 @@ class Link:
         """The series that have the component."""
         return [member.series for member in self.members]
 
-    @property
+    @cached_property
     def entries(self) -> tuple[Array, ...]:
         """The rows and columns of the parameters."""
         return np.tril_indices(len(self.members))

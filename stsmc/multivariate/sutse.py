@@ -3,12 +3,11 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from ..fitting.fitter import Fitter
-from ..model import Estimable, Model
+from ..model import Estimable
 from ..storage.files import storable
-from .assembly import JointAssembler
+from .assembly import Covariance, JointAssembler, SeriesModels
 from .fitter import JointFitter
 
 
@@ -37,8 +36,8 @@ class SUTSE(Estimable):
         The series' names, which `simulate` needs if one model serves them all.
     """
 
-    models: Model | Mapping[Any, Model]
-    covariance: str | int | Mapping[str, str | int] | None = None
+    models: SeriesModels
+    covariance: Covariance = None
     columns: Sequence[Hashable] | None = None
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ from pytest import approx
 
 import stsmc as sts
 from stsmc import SUTSE, Irregular, Level, Periodic, Seasonal, Slope
+from stsmc.model import assembler_of
 
 from dense import differences, gls
 from systems import covariance
@@ -129,3 +130,21 @@ def test_too_many_variances_in_a_harrison_stevens_seasonal():
     part = Level() + Seasonal(12, "harrison-stevens", variance=Periodic(12))
     with pytest.raises(ValueError, match="can have 4 variances, not 12"):
         SUTSE(part, columns=NAMES)
+
+
+def test_one_rank_for_all_reaches_every_season_and_spares_the_calendar():
+    part = Level() + Irregular(Periodic(12)) + sts.Holidays("GB") + sts.TradingDays()
+    links = assembler_of(SUTSE(part, np.int64(1), columns=NAMES)).structure().links
+    assert {name: link.rank for name, link in links.items()} == {
+        name: 1 for name in ["level", *(f"irregular[{month}]" for month in range(1, 13))]
+    }
+
+
+def test_the_covariance_of_a_season_that_was_never_seen_is_unknown():
+    y = sts.datasets.uk_lung_deaths().astype(float)
+    y.loc[y.index.month == 2, "male"] = np.nan
+    with pytest.warns(sts.FitWarning, match="do not determine"):
+        fit = SUTSE(Level() + Seasonal(12, variance=0) + Irregular()).fit(y)
+    cov, se = fit.forecast_cov(3), fit.forecast(3).xs("se", axis=1, level=1)
+    assert_allclose(np.diag(cov), se.to_numpy().ravel() ** 2)
+    assert np.isinf(cov.iloc[2, 2]) and cov.isna().to_numpy().sum() == 10
