@@ -1,6 +1,7 @@
 """The forms in which users give data, as names for annotations."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from datetime import date
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 SeriesLike: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
 TableLike: TypeAlias = SeriesLike | Mapping[Hashable, SeriesLike] | Mapping[str, SeriesLike]
 ManySeries: TypeAlias = TableLike | Sequence[SeriesLike]
+Label: TypeAlias = int | str | date | np.datetime64 | pd.Period
 Params: TypeAlias = Mapping[str, float] | pd.Series
 Starts: TypeAlias = Params | Sequence[Params]
 Seed: TypeAlias = int | np.random.Generator | None

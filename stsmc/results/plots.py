@@ -36,7 +36,7 @@ def dress(axes: Any, title: Any, xlabel: str = "", ylabel: str = "") -> None:
     axes.tick_params(labelsize=9)
 
 
-def _times(axes: Any, index: pd.Index) -> Array:
+def time_axis(axes: Any, index: pd.Index) -> Array:
     """Return an index as an x-axis, and make the ticks of dates concise."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -65,7 +65,7 @@ def components(
     figure = new_figure(3 + 5 * len(parts), 0.5 + 1.8 * rows)
     grid = figure.subplots(rows, len(parts), sharex=True, squeeze=False)
     for panels, (prefix, series, mean, half_width) in zip(grid.T, parts):
-        x = _times(panels[0], series.index)
+        x = time_axis(panels[0], series.index)
         names = sorted(mean, key=lambda name: name not in levels)
         panels[0].plot(x, series.to_numpy(), color="0.6", linewidth=0.7)
         if names[0] not in levels:
@@ -91,8 +91,8 @@ def forecast(data: Any, fans: Mapping[float, pd.DataFrame]) -> Any:
     figure = new_figure(8, 0.8 + 3 * len(parts))
     panels = figure.subplots(len(parts), sharex=True, squeeze=False)[:, 0]
     for axes, (_, series, *tables) in zip(panels, parts):
-        x = _times(axes, tables[0].index)
-        axes.plot(_times(axes, series.index), series.to_numpy(), color=INK, lw=1, label="data")
+        x = time_axis(axes, tables[0].index)
+        axes.plot(time_axis(axes, series.index), series.to_numpy(), color=INK, lw=1, label="data")
         marker = "o" if len(x) == 1 else None
         axes.plot(x, tables[0]["mean"].to_numpy(), color=COLOUR, marker=marker, label="mean")
         for rank, (level, table) in enumerate(zip(fans, tables)):
@@ -136,7 +136,7 @@ def diagnostics(residuals: Any, lags: int) -> Any:
             raise ValueError(f"there are {len(present)} residuals, too few to plot")
         axes = part.subplot_mosaic("ss;cp;hq")
         axes["s"].axhspan(-1.96, 1.96, color=COLOUR, alpha=0.12, lw=0)
-        axes["s"].plot(_times(axes["s"], series.index), values, color=COLOUR, linewidth=0.9)
+        axes["s"].plot(time_axis(axes["s"], series.index), values, color=COLOUR, linewidth=0.9)
         dress(axes["s"], f"{prefix}Standardised residuals")
         correlogram(axes["c"], values, lags, "Correlogram")
         periodogram(axes["p"], values, "Periodogram")
@@ -155,7 +155,7 @@ def heteroscedasticity(series: pd.Series, period: int, season: int) -> Any:
     """Draw a series whose first value is in `season`, by season and through its squares."""
     figure, values = new_figure(8, 7), series.to_numpy()
     axes = figure.subplot_mosaic("ss;uu;pc")
-    axes["s"].plot(_times(axes["s"], series.index), values, color=COLOUR, linewidth=0.9)
+    axes["s"].plot(time_axis(axes["s"], series.index), values, color=COLOUR, linewidth=0.9)
     dress(axes["s"], "Series" if series.name is None else series.name)
     padded = np.pad(values, (season, -(season + len(values)) % period), constant_values=np.nan)
     for number, years in enumerate(padded.reshape(-1, period).T, 1):
