@@ -5,7 +5,9 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from .._types import Array
+from ..data.forgotten_sample import ForgottenSample
 from ..data.types import TableLike
+from ..storage.checks import require
 from ..storage.files import Storable
 from . import plots
 from .diagnostics import Diagnostics
@@ -29,6 +31,13 @@ class Predictor(Reported, Storable, Generic[Known]):
     def forecast(self, h: int, level: float = 0.95, exog: TableLike | None = None) -> pd.DataFrame:
         """Forecast the next `h` steps."""
         raise NotImplementedError
+
+    def _verify(self) -> None:
+        sample = self._sample
+        sample.calendar.label(sample.steps)
+        if not isinstance(sample, ForgottenSample):
+            require(self._inference.standardised.shape == sample.y.shape, "the predictions")
+        repr(self)
 
     def _join(self, parts: list[Any], axis: int = 1) -> Any:
         """Put together one result for each series."""

@@ -1,32 +1,28 @@
 """Saving results in a versioned format that runs no code when it is loaded.
 
-A file is a ZIP archive of ``contents.json`` and NumPy ``.npy`` arrays; docs/storage.md has the
-details. Only the classes registered here can be rebuilt from it.
+This module turns results into JSON and arrays, and back; docs/storage.md has the details.
+Only the classes registered here can be rebuilt from it.
 """
 
 import dataclasses
 import datetime
-import json
 import os
-import secrets
-import shutil
-import zipfile
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.offsets import BaseOffset
 
-from .._types import Array
+from .._types import Array, whole_number
 from ..data.calendar import Calendar
 from ..data.forgotten_sample import ForgottenSample
 from ..data.panel import Panel
 from ..data.sample import Sample
+from .archive import Archive, write_archive
+from .checks import check
 
 FORMAT = 2
-_CONTENTS = "contents.json"
 _Class = TypeVar("_Class", bound=type)
 
 _CLASSES: dict[str, type] = {}
@@ -58,24 +54,10 @@ class Storable:
         """Write a file that `stsmc.load` reads. It appears whole, or not at all."""
         arrays: list[Array] = []
         contents = {"stsmc": FORMAT, "result": _encode(self, arrays)}
-        target = Path(os.path.realpath(path))
-        if not target.parent.is_dir():
-            raise FileNotFoundError(f"the folder {target.parent} does not exist")
-        draft = target.with_name(f".stsmc-{secrets.token_hex(8)}.tmp")
-        try:
-            with open(draft, "xb") as file:
-                if target.exists():
-                    shutil.copymode(target, draft)  # before there is anything in it to read
-                with zipfile.ZipFile(file, "w") as archive:
-                    archive.writestr(_CONTENTS, json.dumps(contents, allow_nan=False))
-                    for number, array in enumerate(arrays):
-                        with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                            np.lib.format.write_array(member, array, allow_pickle=False)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_archive(path, contents, arrays)
+
+    def _verify(self) -> None:
+        """Raise any error if what was rebuilt from a file does not hold together."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self._arguments())
@@ -103,10 +85,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     with open(path, "rb") as file:
         try:
-            with zipfile.ZipFile(file) as archive:
-                contents = json.loads(archive.read(_CONTENTS))
-                if contents["stsmc"] <= FORMAT:
-                    return _decode(contents["result"], archive)
+            archive = Archive(file)
+            contents = archive.contents()
+            if whole_number(contents["stsmc"], "the format") <= FORMAT:
+                result = _decode(contents["result"], archive)
+                if not isinstance(result, Storable):
+                    raise TypeError("it holds no result")
+                return result
         except Exception as error:
             raise ValueError(f"{path} is damaged, or was not saved by stsmc: {error}") from error
     raise ValueError(
@@ -148,6 +133,7 @@ def _describe(value: Any) -> tuple[str, Any]:
     if isinstance(value, datetime.timedelta):
         return "timedelta", pd.Timedelta(value).value
     if isinstance(value, BaseOffset):
+        # A NumPy calendar is not lost: find_calendar has spelt it out in the other options.
         options = {key: item for key, item in value.kwds.items() if key != "calendar"}
         return "offset", [type(value).__name__, value.n, options]
     if isinstance(value, pd.Index):
@@ -175,6 +161,13 @@ def _offset(name: str, count: int, options: dict[str, Any]) -> BaseOffset:
     return cls(count, **options)
 
 
+def _checked(value: object) -> object:
+    if isinstance(value, Storable):
+        value._verify()
+    check(value)
+    return value
+
+
 _READERS: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "tuple": tuple,
@@ -186,20 +179,16 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "timedelta": lambda nanoseconds: pd.Timedelta(nanoseconds).to_pytimedelta(),
     "offset": lambda parts: _offset(*parts),
     "index": lambda parts: pd.Index(parts[0], name=parts[1], tupleize_cols=False),
-    "object": lambda parts: _rebuild(_CLASSES[parts[0]], parts[1]),
+    "object": lambda parts: _checked(_rebuild(_CLASSES[parts[0]], parts[1])),
 }
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, archive: Archive) -> Any:
     if isinstance(value, list):
         return [_decode(item, archive) for item in value]
     if not isinstance(value, dict):
         return value
     ((kind, description),) = value.items()
-    if kind != "array":
-        return _READERS[kind](_decode(description, archive))
-    with archive.open(f"{description}.npy") as member:
-        array = np.lib.format.read_array(member, allow_pickle=False)
-        if member.read(1):  # reaching the end is what verifies the checksum
-            raise ValueError("an array is longer than its header says")
-    return array
+    if kind == "array":
+        return archive.array(description)
+    return _READERS[kind](_decode(description, archive))
