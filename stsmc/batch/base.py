@@ -17,6 +17,7 @@ from ..results.fit import Fit
 from ..results.forecasting import Adjust, forecast_columns, quantile_of, read_adjust, read_quantiles
 from ..results.predictor import inference_of
 from ..results.report import Report, Reported
+from ..storage.checks import require
 from ..storage.files import Storable
 from .columns import Columns, PanelStack, Table, TableStack, refuse_clashes
 from .diagnostics import tests_of
@@ -83,6 +84,15 @@ class BaseBatch(Reported, Storable):
     def _updated(self, history: History, rows: Panel) -> Self:
         """Return the batch for a longer history, whose newest part is `rows`."""
         raise NotImplementedError
+
+    def _verify(self) -> None:
+        count, names = len(self), self._names
+        require(isinstance(self._source.original, Panel), "the data")
+        require(len(names) == len(set(names)) == 3, "the columns' names")
+        require([type(status) for status in self._status] == [str] * count, "the statuses")
+        require(self._fitted.shape == (len(self.table),) == (count,), "the estimates")
+        for i in np.flatnonzero(self._fitted)[:1]:
+            self._single(i, self._source.take(slice(i, i + 1)))._verify()
 
     # What a subclass may do faster.
 

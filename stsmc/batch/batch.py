@@ -18,6 +18,7 @@ from ..results.forecasting import forecast_columns, standardise
 from ..results.inference import Inference
 from ..results.kalman import FilterRun
 from ..results.report import Report
+from ..storage.checks import is_array, require
 from ..storage.files import storable
 from .base import BaseBatch, Request
 from .columns import Columns, refuse_clashes
@@ -63,6 +64,13 @@ class Batch(BaseBatch):
         given = {"model": self.model, "source": self._panel, "outcome": outcome}
         given |= {"log": self._log, "method": self._method, "names": self._names}
         return given | {"end_states": self._end_states}
+
+    def _verify(self) -> None:
+        (values, loglik, nobs, n_diffuse, _), count = self._outcome, len(self)
+        require(is_array(values, float, count, len(self._structure.space.free)), "the estimates")
+        require(is_array(loglik, float, count), "the log-likelihoods")
+        require(is_array(nobs, int, count) and is_array(n_diffuse, int, count), "the counts")
+        super()._verify()
 
     @property
     def params(self) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from ..results.inference import Predictions
 from ..results.predictor import Predictor
 from ..results.report import Report
 from ..statespace.model import StateSpace
+from ..storage.checks import is_array, require
 from ..storage.files import storable
 from .selection import Selection, Sets, search_sets
 
@@ -224,6 +225,12 @@ class PARFit(Predictor[Autoregression]):
     @classmethod
     def _rebuild(cls, **arguments: Any) -> Self:
         return cls(Autoregression(**arguments))
+
+    def _verify(self) -> None:
+        super()._verify()
+        model, fitted = self.model, self._inference
+        require(is_array(fitted.table, float, model.period, model.order + 2), "the coefficients")
+        require(0 <= fitted.count < fitted.nobs <= np.isfinite(fitted.one_step[0]).sum(), "nobs")
 
     @property
     def params(self) -> pd.DataFrame:
