@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._types import Array, whole_number
+from .._types import LONGEST_HORIZON, Array, whole_number
 from .forecasting import quantile_of
 from .report import Report, Reported
 
@@ -16,7 +16,8 @@ def autocorrelations(values: Array, lags: int) -> tuple[Array, Array]:
     unbroken values would have, and is NaN if it has no pair.
     """
     present, steps = ~np.isnan(values), values.shape[-1]
-    centred = np.nan_to_num(values - np.nanmean(values, axis=-1, keepdims=True))
+    count = np.maximum(present.sum(axis=-1, keepdims=True), 1)
+    centred = np.nan_to_num(values - np.nansum(values, axis=-1, keepdims=True) / count)
 
     def lagged_sums(x: Array) -> Array:
         sums = [(x[..., k:] * x[..., : max(steps - k, 0)]).sum(-1) for k in range(lags + 1)]
@@ -73,6 +74,8 @@ def _freedom(variance: Array, parameters: int) -> Array:
 class Diagnostics(Reported):
     """Tests of independence, constant variance and normality, on the n residuals that exist.
 
+    A fit that matches its data exactly has none, and every statistic is then NaN.
+
     Attributes
     ----------
     n : int
@@ -98,15 +101,16 @@ class Diagnostics(Reported):
     def __init__(
         self, residuals: Array, lags: int, parameters: int, period: int = 1, alpha: float = 0.05
     ) -> None:
-        n = self.n = int(np.count_nonzero(~np.isnan(residuals)))
-        if whole_number(lags, "lags") >= n or n < 3:
+        self.n = int(np.count_nonzero(~np.isnan(residuals)))
+        n = self.n or np.nan
+        if whole_number(lags, "lags", most=LONGEST_HORIZON) >= n or n < 3:
             raise ValueError(f"there are {n} residuals, too few for {lags} lags")
         if not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}")
         found = {
             name: row[0] for name, row in statistics(residuals[None], lags, parameters).items()
         }
-        acf, third, z = found["acf"], round(n / 3), quantile_of(1 - alpha)
+        acf, third, z = found["acf"], round(self.n / 3), quantile_of(1 - alpha)
         self.acf = pd.Series(acf, name="acf").rename_axis("lag")
         self.q, self.q_pvalue = float(found["q"]), float(found["q_pvalue"])
         self.h, self.h_pvalue = float(found["h"]), float(found["h_pvalue"])

@@ -132,6 +132,9 @@ def diagnostics(residuals: Any, lags: int) -> Any:
     for part, (prefix, series) in zip(np.atleast_1d(figure.subfigures(len(parts))), parts):
         values = series.to_numpy()
         present = np.sort(values[~np.isnan(values)])
+        if not len(present):
+            part.text(0.5, 0.5, f"{prefix}The fit has no residuals", ha="center", color=INK)
+            continue
         if len(present) < 3:
             raise ValueError(f"there are {len(present)} residuals, too few to plot")
         axes = part.subplot_mosaic("ss;cp;hq")
