@@ -84,5 +84,6 @@ def reference_data(name):
     """A file of reference series, which are not part of the repository; None if it is absent."""
     import pandas as pd
 
-    path = Path(__file__).resolve().parents[2] / "shared" / "data" / f"{name}.csv"
-    return pd.read_csv(path, index_col=0) if path.exists() else None
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    path = next(folder.glob(f"{name}.csv*"), None)
+    return None if path is None else pd.read_csv(path, index_col=0)

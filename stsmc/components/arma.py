@@ -100,6 +100,19 @@ class ARMA(Component):
             parts = [ar, shocks.reshape(*values.shape[:-1], -1), initial[..., lower[0], lower[1]]]
             return np.concatenate(parts, axis=-1)
 
+        coefficients = [parameter.value for parameter in self.parameters("")[count:]]
+        if None not in coefficients and count == 1:
+            # Only the variance is left, and every term is a multiple of it or a constant.
+            unit = weights(np.array([1.0, *coefficients]))
+            terms = [
+                t
+                if t.weight is None
+                else t._replace(
+                    value=t.value * unit[t.weight], weight=None if t.matrix == "T" else 0
+                )
+                for t in terms
+            ]
+            return Block(size, terms)
         # The search may cross the unit circle, where optima often lie, and be reflected back.
         unbound = self.variance is None and all(c is None for c in self.ma or ())
         chart = Chart(self.parameters(""), self._invertible, lambda values: values, weights)

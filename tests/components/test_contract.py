@@ -44,6 +44,7 @@ COMPONENTS = [
     sts.Cycle(period=9, variance=ONE_SEASON),
     sts.ARMA(1),
     sts.ARMA(2, 1),
+    sts.ARMA(2, 1, ar=[0.5, 0.2], ma=[0.3]),
     sts.ARMA(1, 2, ar=[0.5]),
     sts.ARMA(1, 1, variance=ONE_SEASON),
     sts.Regression(["a", "b"]),
