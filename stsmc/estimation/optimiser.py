@@ -19,8 +19,8 @@ _STALLED_TOLERANCE = 1e-5  # added too, once no step gains any more
 _DROP_BELOW = 10.0  # below this promise, a start knows roughly where it is heading
 _SECANT_BELOW = 1.0  # below this, its steps show the curvature at the optimum
 _VALUE_CHECK_BELOW = 0.05  # below this, one step may be checked by its gain alone
-_SAME_OPTIMUM = 0.3  # two starts whose targets are this near will end together
-_SAME_DIRECTION = 0.05  # and so will two that are within this share of the promise
+_SAME_OPTIMUM = 0.03  # two starts whose targets are this near will end together
+_SAME_DIRECTION = 0.02  # and so will two that are within this share of the promise
 _MARGIN = 0.5  # a start that cannot come this near the leader is dropped
 
 _SHORTEST_STRIDE = 1e-6  # the least share of a step that is tried

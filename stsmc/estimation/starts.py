@@ -6,9 +6,10 @@ import numpy as np
 
 from .._types import Array
 from ..components.parameter_space import ParameterSpace
+from ..components.structure import Structure
 from .likelihood import Likelihood
 
-_STARTS = 8  # fills the lanes of the widest instruction set
+_LANES = 8  # of the widest instruction set, which evaluates so many starts as fast as one
 _MOST_STARTS = 32
 _PEAKS = 7
 
@@ -22,42 +23,70 @@ def spread_points(count: int, size: int) -> Array:
     return (0.5 + np.outer(np.arange(count), root ** -np.arange(1.0, size + 1))) % 1
 
 
-@lru_cache
-def variance_patterns(count: int, size: int) -> Array:
-    """Return ratios of variances: all alike, each one dominant if there is room, and mixed."""
-    dominant = 0.01 + np.eye(size)[: size * (size < count)]
-    mixed = 10 ** (-3 * spread_points(count + 1, size)[1:])
-    return np.vstack([np.ones(size), dominant, mixed])[:count]
+def _has_role(structure: Structure, role: str) -> Array:
+    """Return which coordinates of the search belong to a component with a role."""
+    names = {p.name for placed in structure.find(role) for p in placed.parameters}
+    return np.array([p.name in names for p in structure.search.free])
+
+
+def _variance_patterns(structure: Structure, count: int) -> Array:
+    """Return sets of variances: smooth trends, each one dominant, all alike, and then mixed."""
+    variances = structure.search.power > 0
+    usual = np.array([p.size for p in structure.search.free])[variances]
+    level, slope = (_has_role(structure, role)[variances] for role in ("level", "slope"))
+    # On a short series, a random walk with drift and a trend with no shocks to its level are often
+    # two separate optima, and nearly every start inside the bounds leads to the first.
+    smooth = [usual * ~level, np.where(slope, 1, 0.1 * usual * ~level)] if slope.any() else []
+    dominant = usual * (0.01 + np.eye(len(usual))) if len(usual) < _LANES else []
+    mixed = usual * 10 ** (-3 * spread_points(count + 1, len(usual))[1:])
+    return np.array([*smooth, *dominant, usual, *mixed][:count])
 
 
 @lru_cache
-def _candidates(space: ParameterSpace, count: int) -> Array:
-    """Return points for data with unit variance."""
-    shapes = space.power == 0
-    shares = spread_points(count, int(shapes.sum()))
+def _unit_starts(structure: Structure) -> Array:
+    """Return the starts for data whose changes have unit variance."""
+    space = structure.search
+    size, shapes = len(space.free), space.power == 0
     low, high = np.array([p.starts for p in space.free])[shapes].T
-    sizes = np.array([p.size for p in space.free])[~shapes]
-    points = np.empty((count, len(space.free)))
-    points[:, shapes] = low + shares * (high - low)
-    patterns = variance_patterns(_STARTS, len(sizes))
-    points[:, ~shapes] = 0.3 * sizes * np.resize(patterns, (count, len(sizes)))
+    # Each period, damping or ARMA coefficient brings more local optima.
+    if varied := int((low < high).sum()):
+        count = min(_LANES * (1 + varied), _MOST_STARTS)
+    elif size == 1 and structure.scalable:
+        count = 1
+    else:
+        count = size + 2 if size < _LANES else _LANES
+    points = np.empty((count, size))
+    points[:, shapes] = low + spread_points(count, len(low)) * (high - low)
+    patterns = _variance_patterns(structure, _LANES if varied else count)
+    points[:, ~shapes] = 0.3 * np.resize(patterns, (count, size - len(low)))
+    slope = _has_role(structure, "slope")
+    if (slope & shapes).any() and (slope & ~shapes).any() and varied:
+        _add_extreme_slopes(points, space, slope)
     return points
+
+
+def _add_extreme_slopes(points: Array, space: ParameterSpace, slope: Array) -> None:
+    """Put in the last rows a damped slope that stands in for a drift, or for the level's shocks.
+
+    No step leads to these once the slope's variance is zero, as its damping then has no effect.
+    """
+    variance, damping = slope & (space.power > 0), slope & (space.power == 0)
+    points[-3:] = points[[0, 2, 1]]
+    points[-3:-1, variance] = 0.01 * points[0, variance]
+    points[-3:-1, damping] = space.upper[damping]
+    points[-1, damping] = 0.1
 
 
 def default_starts(likelihood: Likelihood) -> Array:
     """Return starts in shape (problems, starts, coordinates)."""
     space, rows = likelihood.space, likelihood.rows
     units = rows.typical_variance.mean(axis=1, keepdims=True) ** space.power
-    if any(p.column is not None for p in space.free):
+    if rows.x.shape[1] and any(p.column is not None for p in space.free):
         regressors = rows.means(rows.x**2)
         for j, p in enumerate(space.free):
             units[:, j] /= 1 if p.column is None else regressors[:, p.column]
-    # Each period, damping or ARMA coefficient brings more local optima.
-    shapes = sum(not p.power and p.starts[0] < p.starts[1] for p in space.free)
-    count = min(_STARTS * (1 + shapes), _MOST_STARTS if shapes else len(space.free) + 2)
-    if len(space.free) == 1 and likelihood.structure.scalable:
-        count = 1
-    return np.clip(units[:, None] * _candidates(space, count), space.lower, space.upper)
+    starts = units[:, None] * _unit_starts(likelihood.structure)
+    return np.minimum(np.maximum(starts, space.lower, out=starts), space.upper, out=starts)
 
 
 def scanned_starts(likelihood: Likelihood, best: Array) -> Array:
