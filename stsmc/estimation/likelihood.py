@@ -1,7 +1,7 @@
 """The likelihood of a structure on many series, as the optimiser sees it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,23 +30,26 @@ class Rows:
 
     def means(self, values: Array) -> Array:
         """Average each column over each problem's rows, leaving out NaN; 1 if that gives 0."""
-        seen = ~np.isnan(values)
-        edges = np.column_stack([self.start, self.start + self.length]).ravel()
-        both = np.zeros((2, len(values) + 1, values.shape[1]))
-        both[0, :-1], both[1, :-1] = np.where(seen, values, 0), seen
-        total, count = np.add.reduceat(both, edges, axis=1)[:, ::2]
-        return np.where(total > 0, total / np.maximum(count, 1), 1)
+        padded, end = np.concatenate([values, values[-1:]]), self.start + self.length
+        seen = ~np.isnan(padded)
+        counts = _sums(seen.astype(int), self.start, end)
+        return _positive_ratio(_sums(np.where(seen, padded, 0), self.start, end), counts)
 
     @cached_property
     def typical_variance(self) -> Array:
         """The mean square change between successive observations, by problem and series."""
-        changes = np.full(self.y.shape, np.nan)
-        for column, change in zip(self.y.T, changes.T):
-            seen = np.flatnonzero(~np.isnan(column))
-            change[seen[1:]] = np.diff(column[seen]) ** 2
-            first = np.searchsorted(seen, self.start)
-            change[seen[first[first < len(seen)]]] = np.nan
-        return self.means(changes)
+        result = np.empty((len(self.start), self.y.shape[1]))
+        for j, column in enumerate(self.y.T):
+            first, end = self.start, self.start + self.length
+            if np.count_nonzero(gaps := np.isnan(column)):
+                seen = (~gaps).nonzero()[0]
+                column, first, end = column[seen], seen.searchsorted(first), seen.searchsorted(end)
+            changes = np.zeros(len(column) + 1)
+            np.subtract(column[1:], column[:-1], out=changes[:-2])
+            changes *= changes
+            last = np.maximum(end - 1, first)
+            result[:, j] = _positive_ratio(_sums(changes, first, last), last - first)
+        return result
 
     def run(self, task: str, system: kernels.System, weights: Array, **options: Any) -> Any:
         """Run the kernel, leaving each problem's failure in its summary."""
@@ -54,34 +57,15 @@ class Rows:
         return kernels.run(task, system, self.y, weights, check=False, **options)
 
 
-@dataclass(frozen=True)
-class Segments(Rows):
-    """Long problems, each treated as independent segments that share the lanes.
+def _sums(values: Array, first: Array, end: Array) -> Array:
+    """Add up stretches of rows, which end before the last. An empty one gives any number."""
+    edges = np.empty(2 * len(first), dtype=np.intp)
+    edges[::2], edges[1::2] = first, end
+    return np.add.reduceat(values, edges)[::2]
 
-    The sum of their likelihoods has nearly the optimum of the whole, at a fraction of the cost.
-    """
 
-    steps: int = 0
-
-    def take(self, problems: Array) -> Rows:
-        """Return some of the problems."""
-        rows = super().take(problems)
-        return Segments(rows.y, rows.x, rows.start, rows.length, rows.centre, self.steps)
-
-    def run(self, task: str, system: kernels.System, weights: Array, **options: Any) -> Any:
-        """Run the kernel, and add up each problem's segments."""
-        counts = self.length // self.steps
-        edges, owner = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
-        start = self.start[owner] + self.steps * (np.arange(len(owner)) - edges[owner])
-        rows = Rows(self.y, self.x, start, np.full(len(owner), self.steps), self.centre[owner])
-        out = rows.run(task, system, weights[owner], **options)
-        summary = out.pop("summary")
-        totals = summary[edges]
-        for name in summary.dtype.names:
-            totals[name] = np.add.reduceat(summary[name], edges)
-        return {name: np.add.reduceat(part, edges) for name, part in out.items()} | {
-            "summary": totals
-        }
+def _positive_ratio(totals: Array, counts: Array) -> Array:
+    return np.divide(totals, counts, out=np.ones(totals.shape), where=(totals > 0) & (counts > 0))
 
 
 def pull_back(space: ParameterSpace, x: Array, out: dict[str, Array]) -> dict[str, Array]:
@@ -108,29 +92,44 @@ class Likelihood:
 
     def __init__(self, structure: Structure, rows: Rows, method: str, layout: str) -> None:
         self.structure, self.space, self.rows = structure, structure.search, rows
-        self.options = {"method": method, "layout": layout}
-        self.power = self.space.power if structure.scalable else None
+        self._method, self._layout = method, layout
+        self._power = self.space.power if structure.scalable else None
         self._priors = [j for j, p in enumerate(self.space.free) if p.prior]
 
-    def _run(self, task: str, x: Array, problems: Array, **options: Any) -> dict[str, Array]:
-        system, weights = self.structure.system, self.space.weights(x)
-        return self.rows.take(problems).run(task, system, weights, **self.options, **options)
+    def _run(
+        self, task: str, x: Array, problems: Array, outputs: tuple[str, ...] = ()
+    ) -> dict[str, Array]:
+        rows = self.rows
+        return kernels.run(
+            task,
+            self.structure.system,
+            rows.y,
+            self.space.weights(x),
+            outputs=outputs,
+            x=rows.x if self.structure.columns else None,
+            start=rows.start[problems],
+            length=rows.length[problems],
+            centre=rows.centre.take(problems, 0),
+            method=self._method,
+            layout=self._layout,
+            check=False,
+        )
 
     def values(self, x: Array, problems: Array) -> Array:
         """Return the log-likelihood alone."""
-        return kernels.concentrate(self._run("loglik", x, problems)["summary"], self.power)
+        return kernels.concentrate(self._run("loglik", x, problems)["summary"], self._power)
 
     def __call__(self, x: Array, problems: Array) -> Points:
         """Return it with its score and information. This may overwrite `x`."""
         if not self.space.linear:
             x = self.structure.settle(x)
-        raw = self._run("score", x, problems, outputs=("score", "information"))
+        raw = self._run("score", x, problems, ("score", "information"))
         out = pull_back(self.space, x, raw)
         score, information = out["score"], out["information"]
         if self.structure.series > 1:
             information = information + self._curvature(x, raw)
         value = kernels.concentrate(
-            out["summary"], self.power, x, score, out["d_squares"], information
+            out["summary"], self._power, x, score, out["d_squares"], information
         )
         for j in self._priors:
             # If diffuse states absorb the effects, the derivatives are only rounding errors.
@@ -147,14 +146,13 @@ class Likelihood:
         derived = {"score": score, "information": out["information"] / best[:, None]}
         return self.structure.curvature(x, derived) * best[:, None]
 
-    def maximise(self, starts: Array, long: bool = False) -> Optimum:
-        """Maximise from starts in shape (problems, starts, coordinates).
-
-        The filter coasts over a `long` series, so a value costs far less than a score.
-        """
+    def maximise(self, starts: Array) -> Optimum:
+        """Maximise from starts in shape (problems, starts, coordinates)."""
         space, cells = self.space, self.rows.length * self.structure.series
-        reach = np.array(
-            [np.inf if p.power else (p.starts[1] - p.starts[0]) / 4 for p in space.free]
-        )
-        values = self.values if long else None
-        return maximise(self, starts, space.lower, space.upper, reach, cells, values)
+        return maximise(self, starts, space.lower, space.upper, reach_in(space), cells)
+
+
+@lru_cache
+def reach_in(space: ParameterSpace) -> Array:
+    """Return the most that one step may move each coordinate: any amount, for a variance."""
+    return np.array([np.inf if p.power else (p.starts[1] - p.starts[0]) / 4 for p in space.free])

@@ -18,7 +18,6 @@ _ROUNDING_PER_OBSERVATION = 1e-11  # added to the tolerance
 _STALLED_TOLERANCE = 1e-5  # added too, once no step gains any more
 _DROP_BELOW = 10.0  # below this promise, a start knows roughly where it is heading
 _SECANT_BELOW = 1.0  # below this, its steps show the curvature at the optimum
-_VALUE_CHECK_BELOW = 0.05  # below this, one step may be checked by its gain alone
 _SAME_OPTIMUM = 0.03  # two starts whose targets are this near will end together
 _SAME_DIRECTION = 0.02  # and so will two that are within this share of the promise
 _MARGIN = 0.5  # a start that cannot come this near the leader is dropped
@@ -51,7 +50,6 @@ class Optimum(NamedTuple):
 
 # Evaluates points, given the problem that each belongs to.
 Objective = Callable[[Array, Array], Points]
-Values = Callable[[Array, Array], Array]
 
 
 def maximise(
@@ -61,7 +59,6 @@ def maximise(
     upper: Array,
     reach: Array,
     observations: Array,
-    values: Values | None = None,
 ) -> Optimum:
     """Maximise many problems, each from several starts.
 
@@ -77,13 +74,12 @@ def maximise(
         objective changes, and across which points cannot be compared.
     observations : ndarray
         Of each problem; the rounding error of a likelihood grows with them.
-    values : callable, optional
-        The objective's value alone, where that is cheap enough to try on every short step.
     """
     problems, width, _ = starts.shape
     search = NewtonSearch(starts, lower, upper, reach)
     tolerance = (_TOLERANCE + _ROUNDING_PER_OBSERVATION * observations).repeat(width)
-    active = (~np.isnan(search.x[:, 0])).nonzero()[0]
+    distinct = ~np.isnan(search.x[:, 0])
+    active = distinct.nonzero()[0]
 
     for iteration in range(_MOST_ITERATIONS + 1):
         if not len(active):
@@ -93,19 +89,17 @@ def maximise(
         promise, stride, deficit, distance = search.progress.take(active, 1)
         going = (promise >= tolerance[active]) & (stride >= _SHORTEST_STRIDE)
         if width > 1:
-            going &= ~_outdone(promise, deficit, distance)
+            distinct[active] = rival = ~_outdone(promise, deficit, distance)
+            going &= rival
         active = active[going]
-        if values:
-            active = _finish_by_value(search, values, active, width, tolerance)
 
-    promise, stride, deficit, distance = search.progress
-    distinct = (search.value > -np.inf) & ~_outdone(promise, deficit, distance)
+    distinct &= search.value > -np.inf
     ends = np.where(distinct[:, None], search.x, np.nan).reshape(starts.shape)
     best = np.arange(0, problems * width, width) + search.value.reshape(-1, width).argmax(axis=1)
-    stalled = stride[best] < _SHORTEST_STRIDE
-    converged = promise[best] < tolerance[best] + _STALLED_TOLERANCE * stalled
+    promise, stride, _, _ = search.progress.take(best, 1)
+    converged = promise < tolerance[best] + _STALLED_TOLERANCE * (stride < _SHORTEST_STRIDE)
     # The last step is too small to need checking, and adds a digit or two.
-    x, target = search.x[best], search.target[best]
+    x, target = search.x.take(best, 0), search.target.take(best, 0)
     short = converged & (np.abs(target - x) <= 1e-3 * reach).all(axis=1)
     return Optimum(np.where(short[:, None], target, x), search.value[best], converged, ends)
 
@@ -114,20 +108,3 @@ def _outdone(promise: Array, deficit: Array, distance: Array) -> Array:
     """Find the starts that are heading where their leader is, or somewhere clearly lower."""
     settled = (distance < _SAME_OPTIMUM) | (deficit > 5 * promise + _MARGIN)
     return (settled & (promise < _DROP_BELOW)) | (distance < _SAME_DIRECTION * promise)
-
-
-def _finish_by_value(
-    search: NewtonSearch, values: Values, active: Array, width: int, tolerance: Array
-) -> Array:
-    """End the starts whose short step gains what it promised, and return the others."""
-    promise = search.progress[0]
-    near = active[promise[active] < _VALUE_CHECK_BELOW]
-    if not len(near):
-        return active
-    reached = values(search.target[near], near // width)
-    # Along a parabola, such a step leaves (gain - promise)^2 / promise to gain.
-    left = (reached - search.value[near] - promise[near]) ** 2 / promise[near]
-    kept = left < 0.1 * tolerance[near]
-    done = near[kept]
-    search.x[done], search.value[done], promise[done] = search.target[done], reached[kept], 0
-    return np.setdiff1d(active, done, assume_unique=True)

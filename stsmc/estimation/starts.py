@@ -80,7 +80,7 @@ def _add_extreme_slopes(points: Array, space: ParameterSpace, slope: Array) -> N
 def default_starts(likelihood: Likelihood) -> Array:
     """Return starts in shape (problems, starts, coordinates)."""
     space, rows = likelihood.space, likelihood.rows
-    units = rows.typical_variance.mean(axis=1, keepdims=True) ** space.power
+    units = (rows.typical_variance.sum(axis=1, keepdims=True) / rows.y.shape[1]) ** space.power
     if rows.x.shape[1] and any(p.column is not None for p in space.free):
         regressors = rows.means(rows.x**2)
         for j, p in enumerate(space.free):
