@@ -13,6 +13,9 @@ from ..results.forecasting import standardise
 from ..results.inference import Inference
 from .structure import LinkedStructure
 
+_EXACT = 1e-8  # of the changes from step to step
+_NEAR = 1e-5  # of the one-step errors. Its square is where the filter has too few digits left.
+
 
 def refuse_dependent(
     sample: Sample, structure: LinkedStructure, alone: Sequence[Inference]
@@ -22,13 +25,20 @@ def refuse_dependent(
     for group in [*map(list, combinations(linked, 2)), linked]:
         y = sample.y[:, group]
         changes = np.diff(y[~np.isnan(y).any(axis=1)], axis=0)
-        _refuse_singular(changes, sample, group, "")
+        if names := _related(changes, sample, group, _EXACT):
+            raise ValueError(
+                f"the columns {names} are identical or exactly linearly related; drop one of them"
+            )
     alike: dict[Estimable, list[int]] = {}
     for series in linked:
         alike.setdefault(alone[series].model, []).append(series)
     for group in alike.values():
         errors = _errors_of_one_filter(alone[group[0]], sample.y[:, group])
-        _refuse_singular(errors, sample, group, ", but for a fixed trend, seasonal or effect")
+        if names := _related(errors, sample, group, _NEAR):
+            raise ValueError(
+                f"the columns {names} are exactly linearly related, but for rounding or for a "
+                "fixed trend, seasonal or effect; drop one of them"
+            )
 
 
 def _errors_of_one_filter(inference: Inference, y: Array) -> Array:
@@ -45,14 +55,11 @@ def _errors_of_one_filter(inference: Inference, y: Array) -> Array:
     return errors[~np.isnan(errors).any(axis=1)]
 
 
-def _refuse_singular(columns: Array, sample: Sample, group: Sequence[int], save_for: str) -> None:
+def _related(columns: Array, sample: Sample, group: Sequence[int], precision: float) -> str:
+    """Name the series whose columns have a combination that vanishes, if any do."""
     if len(columns) <= len(group) + 1 or not columns.any(axis=0).all():
-        return
+        return ""
     scaled = columns / np.linalg.norm(columns, axis=0)
     _, sizes, vectors = np.linalg.svd(scaled, full_matrices=False)
-    if sizes[-1] < 1e-8:
-        names = [repr(sample.names[i]) for i, w in zip(group, vectors[-1]) if abs(w) > 1e-7]
-        raise ValueError(
-            f"the columns {' and '.join(names)} are identical or exactly linearly related"
-            f"{save_for}; drop one of them"
-        )
+    involved = (np.abs(vectors[-1]) > 10 * precision) & (sizes[-1] < precision)
+    return " and ".join(repr(sample.names[i]) for i in np.compress(involved, group))

@@ -77,6 +77,7 @@ def test_random_walks_are_a_tie(scale, holdout):
         (LINE, "'female' is fitted exactly"),
         (LUNG["male"], "'male' and 'female' are identical"),
         (3 - 0.3 * LUNG["male"], "'male' and 'female' are identical or exactly linearly related"),
+        ((LUNG["male"] / 7).round(4), "but for rounding"),
         (LUNG["male"] + LINE, "exactly"),
         (LUNG["male"] + LUNG.index.month, "exactly"),
     ],
