@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.numbers import as_pandas
-from ..data.sources import Names, Partition, is_long
+from ..data.sources import LongFrame, Names, Partition, is_long
 from ..data.types import ManySeries
 from ..results.fit import Fit
 from ..results.forecasting import Adjust
 from ..results.report import Report
 from ..storage.files import Storable, storable
 from .base import BaseBatch, count_statuses
-from .partitions import DaskFrame, Partitioning, first_label, is_dask
+from .partitions import DaskFrame, Partitioning, is_dask
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -146,7 +146,7 @@ class DaskBatch(Storable):
         """Return a batch with the rows of a long frame added, where their series lie."""
         import dask
 
-        names, new = self._partitioning.names, new if is_dask(new) else as_pandas(new)
+        names, new = self._blank._names, new if is_dask(new) else as_pandas(new)
         if not (is_dask(new) and hasattr(new, "columns")) and not is_long(new, names):
             raise ValueError(f"on Dask, the new data must be a long frame of {list(names)}")
         each = zip(self._batches, self._partitioning.divide(new), self._each(exog))
@@ -156,7 +156,7 @@ class DaskBatch(Storable):
         """Return the regressors for each partition."""
         import dask
 
-        if is_dask(exog) and self._partitioning.names[0] in getattr(exog, "columns", ()):
+        if is_dask(exog) and self._blank._names[0] in getattr(exog, "columns", ()):
             return self._partitioning.divide(exog)
         return [dask.delayed(as_pandas(exog), traverse=False)] * len(self._batches)
 
@@ -172,7 +172,7 @@ class DaskBatch(Storable):
         """Return the batch of the one partition that would hold a series."""
         import dask
 
-        row = pd.DataFrame({self._partitioning.names[0]: [key]})
+        row = pd.DataFrame({self._blank._names[0]: [key]})
         try:
             parts = dask.compute(*self._partitioning.divide(row))
         except (TypeError, ValueError):  # it is not of the identifiers' type
@@ -192,10 +192,10 @@ class DaskBatch(Storable):
         import dask.dataframe as dd
 
         # Dask needs the columns and their types before anything is fitted.
-        key, date, _ = self._partitioning.names
+        key, date, _ = self._blank._names
         meta, labels = (
             _flat(call(self._blank)),
-            {key: self._partitioning.example, date: self._label},
+            {key: self._partitioning.examples[key], date: self._label},
         )
         calls = each or [call] * len(self._batches)
         frames = [dask.delayed(_apply)(own, batch) for own, batch in zip(calls, self._batches)]
@@ -240,12 +240,17 @@ def on_dask(
     """Bring each series' rows into one partition, and apply `fit` to each partition."""
     import dask
 
-    partitioning, dates = Partitioning.survey(data, names, regressors)
+    partitioning, dates = Partitioning.survey(data, names[:1], names[1], [names[2], *regressors])
     # A series with one date twice cannot be read, and so gives the results' form at no cost.
-    unreadable = {names[0]: partitioning.example.repeat(2), names[1]: dates[[0, 0]]}
+    unreadable = {
+        names[0]: partitioning.examples[names[0]].repeat(2),
+        names[1]: dates.dropna()[[0, 0]],
+    }
     values = dict.fromkeys([names[2], *regressors], np.nan)
-    blank = _fit(fit, pd.DataFrame(unreadable | values), dates)
+    frame = pd.DataFrame(unreadable | values)
+    blank, read = _fit(fit, frame, dates), LongFrame(frame, (), names, dates)
+    label = read.labels[:1] if read.calendar is None else read.calendar.labels(1)
     shared = dask.delayed(dates, traverse=False)
     parts = partitioning.divide(data[[*names, *regressors]])
     batches = [dask.delayed(_fit)(fit, part, shared) for part in parts]
-    return DaskBatch(batches, partitioning, blank, first_label(dates))
+    return DaskBatch(batches, partitioning, blank, label)

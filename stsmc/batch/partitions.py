@@ -1,14 +1,12 @@
 """Dividing a long Dask frame by series, so that nothing depends on how it was partitioned."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import pandas as pd
 
-from ..data.dates import find_calendar, parse_labels
-from ..data.sources import Names, refuse_lacking
+from ..data.sources import refuse_lacking
 from ..storage.files import storable
 
 
@@ -35,66 +33,62 @@ class Partitioning:
 
     Attributes
     ----------
-    example : Index
-        One identifier. Equal identifiers hash alike only if they have one type, which is this.
+    examples : dict of Index
+        One value of each key column. Equal keys hash alike only if they have one type: this.
     """
 
-    names: Names
+    examples: dict[Hashable, pd.Index]
     count: int
-    example: pd.Index
 
     @classmethod
-    def survey(cls, data: Any, names: Names, columns: Sequence[Hashable]) -> tuple[Self, pd.Index]:
+    def survey(
+        cls, data: Any, keys: Sequence[Hashable], date: Hashable, others: Sequence[Hashable]
+    ) -> tuple[Self, pd.Index]:
         """Return the partitioning for a user's frame, and all its distinct dates."""
         import dask
 
+        columns = list(dict.fromkeys([*keys, date, *others]))
         if getattr(data, "ndim", None) != 2 or not hasattr(data, "columns"):
             raise ValueError(
-                f"Dask data must be a long DataFrame with the columns {list(names)}, not a "
+                f"Dask data must be a long DataFrame with the columns {columns}, not a "
                 f"Dask {type(data).__name__}; call .compute() on any other form"
             )
-        if missing := [name for name in (*names, *columns) if name not in data.columns]:
+        if missing := [name for name in columns if name not in data.columns]:
             raise ValueError(f"a Dask DataFrame must be long, and this lacks the columns {missing}")
-        refuse_lacking(data, [*names, *columns])
-        parts = data[list(names[:2])].to_delayed()
-        found = dask.compute(*[dask.delayed(_labels_in)(part, names) for part in parts])
-        if not (found := [(key, dates) for key, dates in found if len(key)]):
+        refuse_lacking(data, columns)
+        parts = data[[*keys, date]].to_delayed()
+        found = dask.compute(*[dask.delayed(_labels_in)(part) for part in parts])
+        if not (found := [labels for labels in found if all(map(len, labels))]):
             raise ValueError("data holds no series")
-        keys, dates = (pd.Index(pd.concat(labels)) for labels in zip(*found))
-        return cls(names, data.npartitions, keys[:1]), dates.drop_duplicates()
+        *examples, dates = (pd.Index(pd.concat(labels)) for labels in zip(*found))
+        examples = [example[:1] for example in examples]
+        return cls(dict(zip(keys, examples)), data.npartitions), dates.drop_duplicates()
 
     def divide(self, frame: Any) -> list[Any]:
         """Return the partitions of a long Dask or pandas frame, not yet computed."""
         import dask
         import dask.dataframe as dd
 
-        key = self.names[0]
-        refuse_lacking(frame, [key])
+        keys = list(self.examples)
+        refuse_lacking(frame, keys)
         if not is_dask(frame):
             with dask.config.set({"dataframe.convert-string": False}):
                 frame = dd.from_pandas(frame.reset_index(drop=True), npartitions=1)
         # Each partition may have categories of its own, which Dask does not know.
         kinds = {name: object for name, kind in frame.dtypes.items() if kind == "category"}
-        kinds[key] = self.example.dtype
+        kinds |= {key: example.dtype for key, example in self.examples.items()}
         meta = [(name, kinds.get(name, kind)) for name, kind in frame.dtypes.items()]
         plain = frame.map_partitions(_converted, kinds, meta=meta)
-        return list(plain.shuffle(key, npartitions=self.count, ignore_index=True).to_delayed())
+        return list(plain.shuffle(keys, npartitions=self.count, ignore_index=True).to_delayed())
 
 
-def first_label(dates: pd.Index) -> pd.Index:
-    """Return one of a frame's dates, with the type that they have in results."""
-    with suppress(ValueError):
-        return find_calendar(dates)[0].labels(1)
-    with suppress(ValueError):
-        return parse_labels(dates.dropna())[:1]
-    return dates[:1].astype(object)
-
-
-def _labels_in(frame: pd.DataFrame, names: Names) -> tuple[pd.Series, pd.Series]:
-    keys, dates = frame[names[0]], frame[names[1]]
-    if keys.hasnans:
-        raise ValueError(f"a row has no {names[0]!r}")
-    return _uncategorised(keys.iloc[:1]), _uncategorised(dates.drop_duplicates())
+def _labels_in(frame: pd.DataFrame) -> list[pd.Series]:
+    """Return the first value of each key, and the distinct dates, which are the last column."""
+    *keys, dates = (column for _, column in frame.items())
+    if lacking := [key.name for key in keys if (key.isna() & dates.notna()).any()]:
+        raise ValueError(f"a row has no {lacking[0]!r}")
+    labels = [key.dropna().iloc[:1] for key in keys] + [dates.drop_duplicates()]
+    return list(map(_uncategorised, labels))
 
 
 def _uncategorised(values: pd.Series) -> pd.Series:
