@@ -22,7 +22,10 @@ const char *stsmc_message(int status) {
         "a value is NaN, or a variance lies outside 1e-140 to 1e140",
         "a covariance is not positive definite",
         "an observation departs from a prediction that has no variance",
-        "there is no derivative, because the model predicts some observations exactly"};
+        "there is no derivative, because the model predicts some observations exactly",
+        "an observation is impossible under its density",
+        "the mode of the signal is infinite",
+        "the search for the mode of the signal did not converge"};
     const int count = sizeof messages / sizeof *messages;
     return 0 <= status && status < count ? messages[status] : "unknown status";
 }

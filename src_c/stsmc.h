@@ -32,11 +32,15 @@ typedef enum {
     STSMC_INTERRUPTED,
     /* Faults of one problem, reported with their time in its summary. */
     STSMC_INFINITE_DATA,
-    STSMC_OUT_OF_RANGE, /* a NaN, or a variance outside 1e-140 to 1e140 */
-    STSMC_INDEFINITE,   /* a variance came out negative, or smaller than its rounding error */
-    STSMC_IMPOSSIBLE,   /* an observation departs from a prediction that has no variance */
-    STSMC_NO_DERIVATIVE /* some observations are predicted exactly, and others have no noise
+    STSMC_OUT_OF_RANGE,  /* a NaN, or a variance outside 1e-140 to 1e140 */
+    STSMC_INDEFINITE,    /* a variance came out negative, or smaller than its rounding error */
+    STSMC_IMPOSSIBLE,    /* an observation departs from a prediction that has no variance */
+    STSMC_NO_DERIVATIVE, /* some observations are predicted exactly, and others have no noise
                            but that of the diffuse start */
+    /* Faults that only stsmc_laplace reports. */
+    STSMC_OUTSIDE_SUPPORT, /* an observation, an exposure or a number of trials is impossible */
+    STSMC_UNBOUNDED, /* the mode is infinite, as when some diffuse direction meets only zeros */
+    STSMC_NO_MODE    /* the search did not converge */
 } stsmc_status;
 
 typedef enum {
@@ -251,6 +255,54 @@ int stsmc_newton_step(const stsmc_search *search, int64_t count, const int64_t *
 int stsmc_concentrate(int64_t count, int64_t parameters, const double *power,
                       const stsmc_summary *summary, const double *d_squares,
                       const stsmc_points *points);
+
+/* Densities of one series given its signal theta_t = d_t + Z_t a_t, which take the place of eps_t.
+ * n_t is an exposure or a number of trials; where it is zero, y_t is a gap. A count need not be
+ * whole. */
+typedef enum {
+    STSMC_POISSON,           /* mean n exp(theta) */
+    STSMC_NEGATIVE_BINOMIAL, /* the same; one dispersion a >= 0, for the variance mean + a mean^2 */
+    STSMC_BINOMIAL,          /* n trials, each with log odds theta */
+    STSMC_GAMMA,             /* mean exp(theta); one dispersion a > 0, for the variance a mean^2 */
+    STSMC_STUDENT /* centre theta; two: the squared scale > 0, and 1/df >= 0. No square root. */
+} stsmc_family;
+
+typedef struct {
+    size_t size;       /* sizeof(stsmc_density) */
+    int32_t family;    /* a stsmc_family */
+    int32_t weight[2]; /* k > 0 multiplies a dispersion by the k-th weight; 0 by one */
+    double value[2];   /* the dispersions */
+    int64_t column;    /* j > 0 reads n_t from the j-th column of x; 0 makes it one */
+    const double
+        *guess; /* [rows] a signal to start from, such as an earlier mode; NaN or NULL
+                   starts from the data. For STSMC_STUDENT it may decide which mode is found. */
+} stsmc_density;
+
+/* Any pointer but `summary` may be NULL. A problem that fails writes only its summary, except
+ * that with STSMC_UNBOUNDED `mode` and `variance` show where the signal was running off. */
+typedef struct {
+    size_t size;            /* sizeof(stsmc_laplace_output) */
+    stsmc_summary *summary; /* [problems] that of the Gaussian model, but for `loglik` */
+    double *score;          /* problems x k: the exact derivative of `loglik` */
+    double *information;    /* problems x k x k: rough, and never indefinite; for Newton steps */
+    /* [rows] the signal's mode, less the centre, and its variance; NaN at a gap. Of problems that
+     * share their rows, the last one's remain. */
+    double *mode, *variance;
+} stsmc_laplace_output;
+
+/* Sets *bytes to the workspace that stsmc_laplace needs. It stops growing at 32 problems. */
+int stsmc_laplace_workspace(const stsmc_system *system, const stsmc_density *density,
+                            const stsmc_data *data, const stsmc_options *options, size_t *bytes);
+
+/* Finds the mode of the signal by repeated Gaussian smoothing, and there the Laplace approximation
+ * to the log-likelihood, with the observed curvature. The system's H is ignored. */
+int stsmc_laplace(const stsmc_system *system, const stsmc_density *density, const stsmc_data *data,
+                  const stsmc_options *options, const stsmc_laplace_output *output);
+
+/* The log density of one y at `count` signals, with n = `size`, and its first three derivatives in
+ * the signal (count x 3). Either output may be NULL. An impossible y gives NaN. */
+int stsmc_log_density(int family, const double *dispersions, double y, double size, int64_t count,
+                      const double *signal, double *values, double *derivatives);
 
 #ifdef __cplusplus
 }

@@ -20,6 +20,9 @@ cdef extern from "stsmc.h" nogil:
         STSMC_INDEFINITE
         STSMC_IMPOSSIBLE
         STSMC_NO_DERIVATIVE
+        STSMC_OUTSIDE_SUPPORT
+        STSMC_UNBOUNDED
+        STSMC_NO_MODE
 
     ctypedef enum stsmc_matrix:
         STSMC_Z
@@ -188,4 +191,52 @@ cdef extern from "stsmc.h" nogil:
         const stsmc_summary *summary,
         const double *d_squares,
         const stsmc_points *points,
+    )
+
+    ctypedef enum stsmc_family:
+        STSMC_POISSON
+        STSMC_NEGATIVE_BINOMIAL
+        STSMC_BINOMIAL
+        STSMC_GAMMA
+        STSMC_STUDENT
+
+    ctypedef struct stsmc_density:
+        size_t size
+        int32_t family
+        int32_t weight[2]
+        double value[2]
+        int64_t column
+        const double *guess
+
+    ctypedef struct stsmc_laplace_output:
+        size_t size
+        stsmc_summary *summary
+        double *score
+        double *information
+        double *mode
+        double *variance
+
+    int stsmc_laplace_workspace(
+        const stsmc_system *system,
+        const stsmc_density *density,
+        const stsmc_data *data,
+        const stsmc_options *options,
+        size_t *bytes,
+    )
+    int stsmc_laplace(
+        const stsmc_system *system,
+        const stsmc_density *density,
+        const stsmc_data *data,
+        const stsmc_options *options,
+        const stsmc_laplace_output *output,
+    )
+    int stsmc_log_density(
+        int family,
+        const double *dispersions,
+        double y,
+        double size,
+        int64_t count,
+        const double *signal,
+        double *values,
+        double *derivatives,
     )

@@ -13,6 +13,9 @@ class Status:
     INDEFINITE: int
     IMPOSSIBLE: int
     NO_DERIVATIVE: int
+    OUTSIDE_SUPPORT: int
+    UNBOUNDED: int
+    NO_MODE: int
 
 class FilterError(ValueError):
     status: int
@@ -87,6 +90,33 @@ def run(
     check: bool = True,
     dry: bool = False,
 ) -> dict[str, NDArray[Any]]: ...
+def laplace(
+    family: str,
+    system: System,
+    y: NDArray[Any],
+    weights: NDArray[Any] | None = None,
+    *,
+    dispersions: Sequence[tuple[float, int | None]] = (),
+    column: int | None = None,
+    outputs: Sequence[str] = ("mode",),
+    guess: NDArray[Any] | None = None,
+    x: NDArray[Any] | None = None,
+    start: ArrayLike | None = None,
+    length: ArrayLike | None = None,
+    centre: NDArray[Any] | None = None,
+    origin: int = 0,
+    method: str = "standard",
+    layout: str | None = None,
+    check: bool = True,
+) -> dict[str, NDArray[Any]]: ...
+def log_density(
+    family: str,
+    y: NDArray[Any],
+    signal: NDArray[Any],
+    size: NDArray[Any],
+    dispersions: NDArray[Any],
+    derivatives: bool = False,
+) -> NDArray[Any]: ...
 def triangularise(matrix: ArrayLike) -> NDArray[Any]: ...
 def instruction_sets() -> tuple[str, ...]: ...
 def instruction_set() -> str: ...
