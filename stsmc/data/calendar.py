@@ -1,5 +1,6 @@
 """The labels of a series' steps, and their seasons."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,7 +33,7 @@ class Calendar:
 
     start: Any = 0
     step: Any = 1
-    name: Any = None
+    name: Hashable = None
 
     def __eq__(self, other: object) -> bool:
         # Timestamps in different zones can be equal, and yet label differently.
@@ -83,20 +84,16 @@ class Calendar:
 
     def steps_of(self, index: pd.Index, strict: bool = True) -> Array:
         """Return the step of each label. One off the calendar is an error, or else `OFF`."""
-        index = self._comparable(index)
-        if isinstance(self.start, pd.Period):
-            steps, rest = np.divmod(index.asi8 - self.start.ordinal, self.step * self.start.freq.n)
-        elif not self.dated:
+        if not self.dated:
+            index = self._as_numbers(index)
             steps, rest = np.divmod(index.to_numpy(np.int64) - self.start, self.step)
-        elif self._elapsed:
-            steps, rest = np.divmod((index - self.start).to_numpy(), self._duration.to_numpy())
-        elif self._duration is not None:
-            since = index.tz_localize(None) - self.start.tz_localize(None)
-            steps, rest = np.divmod(since.to_numpy(), self._duration.to_numpy())
-        elif self._working_days is not None:
-            steps, rest = self._count_working(index.tz_localize(None))
+        elif isinstance(self.start, pd.Period):
+            index = self._as_periods(index)
+            since = index.astype(np.int64).to_numpy() - self.start.ordinal
+            steps, rest = np.divmod(since, self.step * self.start.freq.n)
         else:
-            steps, rest = self._search(index.tz_localize(None))
+            index = self._as_timestamps(index)
+            steps, rest = self._count(index)
         off = rest.astype(bool)
         if strict and off.any():
             raise ValueError(
@@ -124,9 +121,7 @@ class Calendar:
         if (days := self._working_days) is not None:
             opens, hours = self._opening
             if period in (hours, hours * days.weekmask.sum()):
-                hour = (
-                    start.tz_localize(None) - start.tz_localize(None).normalize() - opens
-                ) // _HOUR
+                hour = (_time_of_day(start) - opens) // _HOUR
                 return int(days.weekmask[: start.day_of_week].sum() * hours + hour) % period
         raise ValueError(
             f"a period of {period} contradicts the dates, which run {self.label(0)}, "
@@ -174,29 +169,31 @@ class Calendar:
     @property
     def _working_days(self) -> np.busdaycalendar | None:
         """The days that have steps, if these are business days or one run of hours in each."""
-        offset = self._offset
+        offset, options = self._offset, getattr(self._offset, "kwds", {})
         if isinstance(offset, offsets.BusinessHour):
-            opens, closes = offset.start[0], offset.end[0]
-            plain = len(offset.start) == 1 and opens < closes and opens.minute == closes.minute
+            (opens, *breaks), closes = options["start"], options["end"][0]
+            plain = not breaks and opens < closes and opens.minute == closes.minute
         else:
-            plain = isinstance(offset, offsets.BusinessDay) and not offset.offset
-        return (offset.calendar or _WEEKDAYS) if plain and offset.n == 1 else None
+            plain = isinstance(offset, offsets.BusinessDay) and not options["offset"]
+        return (options.get("calendar") or _WEEKDAYS) if plain and offset.n == 1 else None
 
     @property
     def _opening(self) -> tuple[pd.Timedelta, int]:
         """The time of the first step of a working day, and the number of its steps."""
         if isinstance(self.step, offsets.BusinessHour):
-            opens, closes = self.step.start[0], self.step.end[0]
+            opens, closes = self.step.kwds["start"][0], self.step.kwds["end"][0]
             return pd.Timedelta(opens.isoformat()), closes.hour - opens.hour
-        start = self.start.start_time if isinstance(self.start, pd.Period) else self.start
-        return start.tz_localize(None) - start.tz_localize(None).normalize(), 1
+        periods = isinstance(self.start, pd.Period)
+        return pd.Timedelta(0) if periods else _time_of_day(self.start), 1
 
-    def _count_working(self, local: pd.DatetimeIndex) -> tuple[Array, Array]:
-        local = pd.DatetimeIndex([self.start.tz_localize(None)]).append(local)
+    def _count_working(
+        self, local: pd.DatetimeIndex, working: np.busdaycalendar
+    ) -> tuple[Array, Array]:
+        local = pd.DatetimeIndex(pd.DatetimeIndex([self.start.tz_localize(None)]).append(local))
         days, (opens, hours) = local.to_numpy("M8[D]"), self._opening
         hour, rest = np.divmod((local - local.normalize() - opens).to_numpy(), _HOUR.to_numpy())
-        steps = np.busday_count(days.min(), days, busdaycal=self._working_days) * hours + hour
-        closed = ~np.is_busday(days, busdaycal=self._working_days) | (hour < 0) | (hour >= hours)
+        steps = np.busday_count(days.min(), days, busdaycal=working) * hours + hour
+        closed = ~np.is_busday(days, busdaycal=working) | (hour < 0) | (hour >= hours)
         return steps[1:] - steps[0], (closed | (rest != rest[0]))[1:]
 
     @property
@@ -214,51 +211,76 @@ class Calendar:
         found = grid.get_indexer(local)
         return found - len(earlier), found < 0
 
-    def _comparable(self, index: pd.Index) -> pd.Index:
-        """Bring parsed labels to the kind of `start`."""
-        if self.dated and are_codes(index):
+    def _count(self, stamps: pd.DatetimeIndex) -> tuple[Array, Array]:
+        """Return the whole steps from `start` to each timestamp, and what is left over."""
+        if self._elapsed:
+            return np.divmod((stamps - self.start).to_numpy(), self._duration.to_numpy())
+        local = stamps.tz_localize(None)
+        if self._duration is not None:
+            since = local - self.start.tz_localize(None)
+            return np.divmod(since.to_numpy(), self._duration.to_numpy())
+        days = self._working_days
+        return self._search(local) if days is None else self._count_working(local, days)
+
+    def _other_kind(self, index: pd.Index) -> ValueError:
+        return ValueError(f"the label {index[0]} is not of the data's kind, such as {self.start}")
+
+    def _as_numbers(self, index: pd.Index) -> pd.Index:
+        if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+            return index
+        if self.start in YEARS and index.year.is_unique:
+            return index.year
+        raise self._other_kind(index)
+
+    def _as_dates(self, index: pd.Index) -> pd.PeriodIndex | pd.DatetimeIndex:
+        if are_codes(index):
             index = read_codes(index, self._months)
         elif self._months == 12 and index.dtype.kind == "i" and index.min() >= 1000:
             index = pd.PeriodIndex(index.astype(str), freq="Y")
-        elif not self.dated and self.start in YEARS and hasattr(index, "year"):
-            index = index.year if index.year.is_unique else index
-        start, periods = self.start, isinstance(index, pd.PeriodIndex)
-        if self.dated != (periods or isinstance(index, pd.DatetimeIndex)):
-            raise ValueError(f"the label {index[0]} is not of the data's kind, such as {start}")
-        if isinstance(start, pd.Period):
-            if not periods:
-                return index.tz_localize(None).to_period(start.freq)
-            converted = index.asfreq(start.freq, "start")
-            if index.freq != start.freq and not converted.equals(index.asfreq(start.freq, "end")):
-                raise ValueError(f"{index[0]} spans more than one step, such as {start}")
-            return converted
-        if periods:
-            # A period stands for the first label that falls within it.
-            since = start.tz_localize(None) - start.tz_localize(None).normalize()
-            first = index.start_time + (pd.Timedelta(0) if self._elapsed else since)
-            roll = self.step.rollforward
-            if "Begin" in type(self.step).__name__:
-                # These labels open their step, so a shorter period belongs to the one before.
-                ends = zip(first, index.end_time)
-                first = [
-                    self.step.rollback(stamp) if roll(stamp) > end else stamp for stamp, end in ends
-                ]
-            first = pd.DatetimeIndex([roll(stamp) for stamp in first])
-            if type(self.step) is offsets.DateOffset:
-                first += pd.Timedelta(days=start.day - 1)
-            index = first
-        if self.dated and start.tz is not None:
-            if index.tz is not None:
-                return index.tz_convert(start.tz)
-            if not self._elapsed:
-                return self._localise(index)
-            zoned = index.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT")
-            if zoned.hasnans:
-                raise ValueError(f"{index[zoned.isna()][0]} is not one instant in {start.tz}")
-            return zoned
-        if self.dated and index.tz is not None:
-            raise ValueError(f"{index[0]} has a time zone, and the data has none")
-        return index
+        if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+            return index
+        raise self._other_kind(index)
+
+    def _as_periods(self, index: pd.Index) -> pd.PeriodIndex:
+        dates, freq = self._as_dates(index), self.start.freq
+        if isinstance(dates, pd.DatetimeIndex):
+            return dates.tz_localize(None).to_period(freq)
+        converted = dates.asfreq(freq, "S")
+        if dates.freq != freq and not converted.equals(dates.asfreq(freq, "E")):
+            raise ValueError(f"{dates[0]} spans more than one step, such as {self.start}")
+        return converted
+
+    def _as_timestamps(self, index: pd.Index) -> pd.DatetimeIndex:
+        dates, zone = self._as_dates(index), self.start.tz
+        stamps = self._first_within(dates) if isinstance(dates, pd.PeriodIndex) else dates
+        if stamps.tz is not None:
+            if zone is None:
+                raise ValueError(f"{stamps[0]} has a time zone, and the data has none")
+            return stamps.tz_convert(zone)
+        if zone is None or not self._elapsed:
+            return stamps if zone is None else self._localise(stamps)
+        zoned = stamps.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        if zoned.hasnans:
+            raise ValueError(f"{stamps[zoned.isna()][0]} is not one instant in {zone}")
+        return zoned
+
+    def _first_within(self, periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+        """Return the first label that falls within each period, by the wall clock."""
+        step, since = self.step, pd.Timedelta(0) if self._elapsed else _time_of_day(self.start)
+        first = list(periods.start_time + since)
+        if "Begin" in type(step).__name__:
+            # These labels open their step, so a shorter period belongs to the one before.
+            ends = zip(first, periods.end_time)
+            first = [step.rollback(t) if step.rollforward(t) > end else t for t, end in ends]
+        stamps = pd.DatetimeIndex([step.rollforward(stamp) for stamp in first])
+        if type(step) is offsets.DateOffset and self._months:
+            return stamps + pd.Timedelta(days=self.start.day - 1)
+        return stamps
+
+
+def _time_of_day(stamp: pd.Timestamp) -> pd.Timedelta:
+    local = stamp.tz_localize(None)
+    return local - local.normalize()
 
 
 OFF = np.iinfo(np.int64).min

@@ -1,7 +1,7 @@
 """From the labels of rows to their calendar."""
 
 import datetime
-from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,12 @@ from .codes import are_codes, read_codes
 from .frequency import common_step, infer_offset, refuse_far, refuse_uneven
 from .spelling import LabelError, read_text, refuse_labels
 
+Labels: TypeAlias = pd.Index | pd.Series | list[Any]
 
-def parse_labels(labels: Iterable[object], beside: Calendar | None = None) -> pd.Index:
+_NEITHER = "is neither a date nor a whole number"
+
+
+def parse_labels(labels: Labels, beside: Calendar | None = None) -> pd.Index:
     """Return labels as periods, timestamps or integers.
 
     If they are to be matched to a calendar, that may settle the order of day and month.
@@ -31,15 +35,13 @@ def parse_labels(labels: Iterable[object], beside: Calendar | None = None) -> pd
     if index.dtype.kind in "iuf":
         numbers = index.to_numpy(float)
         whole = (numbers == np.floor(numbers)) & (abs(numbers) < 2.0**62)
-        refuse_labels(~whole, index if whole.all() else numbers.tolist(), _NEITHER)
+        if not whole.all():
+            refuse_labels(~whole, index.tolist(), _NEITHER)
         return index.astype(np.int64)
     return _parse_objects(index.tolist(), beside).rename(index.name)
 
 
-_NEITHER = "is neither a date nor a whole number"
-
-
-def _parse_objects(values: list[object], beside: Calendar | None) -> pd.Index:
+def _parse_objects(values: list[Any], beside: Calendar | None) -> pd.Index:
     if all(isinstance(value, str) for value in values):
         return _settle(read_text(values), values, beside)
     if all(isinstance(value, datetime.date | np.datetime64) for value in values):
@@ -79,13 +81,13 @@ def _is_even(index: pd.Index) -> bool:
     return True
 
 
-def read_labels(labels: Iterable[object]) -> pd.Index:
+def read_labels(labels: Labels) -> pd.Index:
     """Parse the labels of data that has no calendar yet, with numbers that stand for dates."""
     index = parse_labels(labels)
     return read_codes(index) if are_codes(index) else index
 
 
-def find_calendar(labels: Iterable[object]) -> tuple[Calendar, Array | None]:
+def find_calendar(labels: Labels) -> tuple[Calendar, Array | None]:
     """Return the calendar of some labels, and their steps unless those are 0, 1, 2, ..."""
     index = read_labels(labels)
     if isinstance(index, pd.RangeIndex) and index.step > 0:
@@ -94,17 +96,16 @@ def find_calendar(labels: Iterable[object]) -> tuple[Calendar, Array | None]:
         return Calendar(), None
     if isinstance(index, pd.DatetimeIndex) and index.freq is not None and index.freq.n > 0:
         return Calendar(index[0], _self_contained(index.freq), index.name), None
-    stated = isinstance(index, pd.PeriodIndex) and isinstance(
-        getattr(labels, "dtype", None), pd.PeriodDtype
-    )
-    if isinstance(index, pd.PeriodIndex) and (np.diff(index.asi8) == index.freq.n).all():
+    stated = isinstance(getattr(labels, "dtype", None), pd.PeriodDtype)
+    if isinstance(index, pd.PeriodIndex) and np.all(np.diff(_ordinals(index)) == index[0].freq.n):
         return Calendar(index[0], 1, index.name), None
     refuse_duplicates(index)
     ordered = index.sort_values()
     if isinstance(index, pd.PeriodIndex):
         # Text such as "2020-03", "2020-06" states no frequency.
-        step = 1 if stated else common_step(ordered.asi8 // index.freq.n)
-        calendar = Calendar(ordered[0], step, index.name)
+        calendar = Calendar(
+            ordered[0], 1 if stated else common_step(_ordinals(ordered)), index.name
+        )
     elif isinstance(index, pd.DatetimeIndex):
         calendar = Calendar(ordered[0], infer_offset(index), index.name)
     else:
@@ -121,13 +122,17 @@ def find_calendar(labels: Iterable[object]) -> tuple[Calendar, Array | None]:
     return calendar, steps
 
 
+def _ordinals(periods: pd.Index) -> Array:
+    return np.asarray(periods.array.view(np.int64))
+
+
 def _self_contained(offset: offsets.BaseOffset) -> offsets.BaseOffset:
     """Spell out an offset's NumPy calendar, which pandas drops when it compares or pickles."""
     days = getattr(offset, "calendar", None)
     if not isinstance(days, np.busdaycalendar):
         return offset
     options = {name: value for name, value in offset.kwds.items() if name != "calendar"}
-    bare = type(offset)(offset.n, **options).calendar
+    bare = type(offset)(offset.n, **options).kwds["calendar"]
     if all(np.array_equal(getattr(bare, n), getattr(days, n)) for n in ("weekmask", "holidays")):
         return offset
     weekmask = "".join(str(int(day)) for day in days.weekmask)

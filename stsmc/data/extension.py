@@ -1,7 +1,4 @@
-"""Adding rows at the end of a panel's series: new data, or the regressors of a forecast.
-
-Both come in the forms that `slicing` cuts them into.
-"""
+"""Adding rows at the end of a panel's series: new data, or the regressors of a forecast."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .calendar import PLAIN
 from .dates import parse_labels
 from .frequency import FAR
 from .layout import Names, refuse_lacking
 from .numbers import to_floats
 from .panel import Panel, ranges
-from .reading import pair, read_continuation, read_exog, refuse_distant
+from .reading import pair, read_continuation, read_exog, refuse_distant, refuse_mismatch
+
+# What `slicing` gives for some series: rows of a long frame, or an entry for each.
+Piece = pd.DataFrame | Mapping[Hashable, Any]
 
 
 @contextmanager
@@ -30,10 +29,10 @@ def _naming(key: Hashable) -> Iterator[None]:
 
 def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Array]:
     """Return each row's series, or -1, and its step counted from that series' end."""
-    series = panel.keys.get_indexer(frame[names[0]])
+    series = panel.keys.get_indexer(pd.Index(frame[names[0]]))
     series[np.isin(series, list(panel.errors))] = -1
-    last = series.max(initial=-1)
-    following = panel.calendar(last).shift(panel.length[last]) if last >= 0 else None
+    last = int(series.max(initial=-1))
+    following = panel.following(last)[0] if last >= 0 else None
     codes, spellings = pd.factorize(frame[names[1]])
     if (codes < 0).any():
         key = frame[names[0]].iloc[codes.argmin()]
@@ -44,12 +43,12 @@ def _locate(panel: Panel, frame: pd.DataFrame, names: Names) -> tuple[Array, Arr
         np.zeros(len(frame), int),
     )
     ends = panel.first + panel.length
-    for number, rows in pd.Series(numbers).groupby(numbers).indices.items():
-        if number >= 0:
+    for rows in pd.Series(numbers).groupby(numbers).indices.values():
+        if (number := numbers[rows[0]]) >= 0:
             ahead[rows] = panel.calendars[number].steps_of(dates[rows]) - ends[series[rows]]
     repeated = pd.DataFrame({0: series, 1: ahead}).duplicated().to_numpy() & (series >= 0)
     if repeated.any():
-        row = repeated.argmax()
+        row = int(repeated.argmax())
         raise ValueError(f"series {panel.keys[series[row]]!r} has several rows for {dates[row]}")
     return series, ahead
 
@@ -59,13 +58,13 @@ def _columns(frame: pd.DataFrame, wanted: Sequence[Hashable]) -> dict[Hashable, 
     return {name: to_floats(frame[name], str(name)) for name in wanted}
 
 
-def extend(panel: Panel, extra: Array, exog: Any, names: Names) -> Panel:
+def extend(panel: Panel, extra: Array, exog: Piece | None, names: Names) -> Panel:
     """Return a panel with `extra` more gaps in each series, and the regressors for them."""
     extra = extra * ~np.isin(np.arange(len(panel.keys)), list(panel.errors))
     longer, columns = panel.take(slice(None), extra=extra), list(panel.exog)
     ends = longer.start + panel.length
     if not columns or exog is None:
-        read_exog(exog, columns, PLAIN, 0)
+        refuse_mismatch(exog, columns)
     elif isinstance(exog, pd.DataFrame):
         series, ahead = _locate(panel, exog, names)
         used = (series >= 0) & (ahead >= 0) & (ahead < extra[series])
@@ -84,19 +83,19 @@ def extend(panel: Panel, extra: Array, exog: Any, names: Names) -> Panel:
     return longer
 
 
-def with_future(panel: Panel, h: int, exog: Any, names: Names) -> Panel:
+def with_future(panel: Panel, h: int, exog: Piece | None, names: Names) -> Panel:
     """Return a panel that is ready for forecasts of `h` steps."""
     longer = extend(panel, np.full(len(panel.keys), h), exog, names)
     future = longer.last_rows(longer.length - panel.length) if panel.exog else longer
     for name, values in future.exog.items():
         if (bad := ~np.isfinite(values)).any():
-            key = future.keys.repeat(future.length)[bad.argmax()]
-            date = future.labels()[bad.argmax()]
+            key = future.keys.repeat(future.length)[bad][0]
+            date = future.labels()[bad][0]
             raise ValueError(f"exog[{name!r}] has no finite value for series {key!r} at {date}")
     return longer
 
 
-def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
+def with_new_rows(panel: Panel, new: Piece | Array, exog: Piece | None, names: Names) -> Panel:
     """Return a panel with more observations."""
     if isinstance(new, pd.DataFrame):
         series, ahead = _locate(panel, new, names)
@@ -122,27 +121,26 @@ def with_new_rows(panel: Panel, new: Any, exog: Any, names: Names) -> Panel:
 
 def _refuse_distant(panel: Panel, series: Array, ahead: Array) -> None:
     counts = np.bincount(series, minlength=len(panel.keys))
-    for i in np.unique(series[ahead > counts[series] + FAR - 2]):
-        calendar, steps = panel.calendar(i).shift(panel.length[i]), ahead[series == i]
+    for i in np.unique(series[ahead > counts[series] + FAR - 2]).tolist():
+        (calendar, history), steps = panel.following(i), ahead[series == i]
         with _naming(panel.keys[i]):
             labels = pd.Index([calendar.label(step) for step in steps])
-            refuse_distant(labels, steps, calendar, panel.first[i] + panel.length[i])
+            refuse_distant(labels, steps, calendar, history)
 
 
-def _read_wide(panel: Panel, new: Any) -> tuple[Array, Array, Array]:
+def _read_wide(panel: Panel, new: Mapping[Hashable, Any] | Array) -> tuple[Array, Array, Array]:
     if isinstance(new, np.ndarray):
         values = to_floats(new, "the new data")
         readable = np.delete(np.arange(len(panel.keys)), list(panel.errors))
         ahead = np.tile(np.arange(len(values)), len(readable))
         return readable.repeat(len(values)), ahead, values.T[readable].ravel()
     series, pieces = panel.keys.get_indexer(pd.Index(list(new), tupleize_cols=False)), []
-    for i, key in zip(series, new):
-        calendar = panel.calendar(i).shift(panel.length[i])
+    for i, key in zip(series.tolist(), new):
         if i in panel.errors or np.shape(new[key]) == (0,):
             pieces.append(np.empty(0))
             continue
         with _naming(key):
-            history = panel.first[i] + panel.length[i]
+            calendar, history = panel.following(i)
             pieces.append(read_continuation(new[key], calendar, [None], history)[:, 0])
     counts = np.array([len(piece) for piece in pieces], dtype=int)
     return (

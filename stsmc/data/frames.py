@@ -28,13 +28,17 @@ _UNNAMED = "unnamed: "  # how read_csv names a column with no heading, such as a
 _TIME_NAMES = {"ds", "date", "time", "datetime", "timestamp", "period", "t", "step"}
 _TIME_NAMES |= {"year", "quarter", "month", "week", "day", "hour", f"{_UNNAMED}0"}
 _DATE_TYPES = (datetime.date, np.datetime64, pd.Period)
-_PLAIN = ["number", "bool"]
 _DATE_PARTS = (("year", "month", "day"), ("year", "month"), ("year", "quarter"))
 
 
 def folded(name: Hashable) -> str:
     """Return a column's name without its case or the spaces around it."""
     return str(name).strip().casefold()
+
+
+def count_of(frame: pd.DataFrame, name: Hashable) -> int:
+    """Return how many of a frame's columns have a name."""
+    return sum(column == name for column in frame.columns)
 
 
 def has_labels(data: object) -> bool:
@@ -44,7 +48,7 @@ def has_labels(data: object) -> bool:
     return data.index.name is not None or not data.index.equals(pd.RangeIndex(len(data)))
 
 
-def as_frame(data: Any) -> Any:
+def as_frame(data: object) -> Any:
     """Return any table as a pandas frame, and anything else as it is."""
     data = as_pandas(data)
     if not isinstance(data, Mapping):
@@ -56,7 +60,9 @@ def as_frame(data: Any) -> Any:
     return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
 
 
-def labelled(data: Any, values: Collection[Hashable] = (), beside: Calendar | None = None) -> Any:
+def labelled(
+    data: object, values: Collection[Hashable] = (), beside: Calendar | None = None
+) -> Any:
     """Return a series or frame with its labels in its index, and without its empty rows.
 
     Parameters
@@ -72,7 +78,7 @@ def labelled(data: Any, values: Collection[Hashable] = (), beside: Calendar | No
     data = as_pandas(data)
     if isinstance(data, pd.Series):
         empty = data.index.nlevels == 1 and data.index.hasnans
-        return data[~(data.index.isna() & data.isna())] if empty else data
+        return data[~(data.isna() & np.asarray(data.index.isna()))] if empty else data
     if not isinstance(data, pd.DataFrame) or data.empty:
         return data
     _refuse_unsplit(data)
@@ -101,7 +107,7 @@ def without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows that have neither a label nor a value, as spreadsheets leave them."""
     if not frame.index.hasnans:
         return frame
-    return frame[~(frame.index.isna() & frame.isna().all(axis=1).to_numpy())]
+    return frame[~(frame.isna().all(axis=1).to_numpy() & np.asarray(frame.index.isna()))]
 
 
 def label_columns(
@@ -112,13 +118,15 @@ def label_columns(
     if index.nlevels > 1 or holds_dates(index) or (frame.shape[1] == 1 and not values):
         return []
     others = frame.drop(columns=[name for name in values if name in frame.columns])
-    if known is not None and known != index.name and list(others).count(known) == 1:
+    if known is not None and known != index.name and count_of(others, known) == 1:
         return [known]
     own = has_labels(frame) and index.dtype.kind in "iuf"
     if own and beside is not None and not beside.dated:
         return []  # rows that were cut from one frame keep its row numbers
     dated = [
-        name for name, column in others.select_dtypes(exclude=_PLAIN).items() if holds_dates(column)
+        name
+        for name, column in others.select_dtypes(exclude=["number", "bool"]).items()
+        if holds_dates(column)
     ]
     if len(dated) > 1:
         raise ValueError(f"there are dates in the columns {dated}; make the right one the index")
@@ -190,7 +198,7 @@ def _counts_dates(column: pd.Series, spare: bool) -> bool:
 
 def _join(frame: pd.DataFrame, columns: list[Hashable]) -> pd.Index:
     """Return the labels in one column, or made from the parts of a date in several."""
-    if any(list(frame.columns).count(name) > 1 for name in columns):
+    if any(count_of(frame, name) > 1 for name in columns):
         raise ValueError(f"there are several columns named {columns[0]!r}")
     if len(columns) == 1:
         labels = pd.Index(frame[columns[0]], tupleize_cols=False)
@@ -217,8 +225,8 @@ def _comparable(labels: pd.Index, calendar: Calendar) -> bool:
         return not len(numbers) or are_years(numbers) or are_codes(numbers)
     if calendar.start not in YEARS or not holds_dates(labels):
         return calendar.start in YEARS and are_years(numbers)
-    years = parse_labels(labels).year
-    return len(years) > 1 and years.is_unique
+    years = [label.year for label in parse_labels(labels)]
+    return len(set(years)) == len(years) > 1
 
 
 def _padding(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
@@ -234,7 +242,7 @@ def _padding(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
 def _refuse_unsplit(frame: pd.DataFrame) -> None:
     name = frame.columns[0]
     if frame.shape[1] == 1 and isinstance(name, str):
-        row = f"{frame.index[0]} {frame.iloc[0, 0]}"
+        row = f"{frame.index[0]} {frame.iloc[0, 0]!s}"
         for mark in ";\t|":
             if mark in name and mark in row:
                 raise ValueError(

@@ -30,7 +30,7 @@ def _commonest(values: Array) -> int:
 
 
 def _are_few(odd: Array) -> bool:
-    return 0 < np.count_nonzero(odd) <= max(1, len(odd) // 5)
+    return 0 < int(np.count_nonzero(odd)) <= max(1, len(odd) // 5)
 
 
 def _uneven(index: pd.Index, odd: Array, why: str) -> LabelError:
@@ -174,4 +174,4 @@ def _business_hours(index: pd.DatetimeIndex, local: pd.DatetimeIndex) -> offsets
     elif (odd := by_day[days.day_of_week] == 1).sum() == 1:
         raise _uneven(index, odd, "is outside the others' business days")
     weekmask = "".join(str(int(count > 0)) for count in by_day)
-    return offsets.CustomBusinessHour(start=opens, end=closes, weekmask=weekmask)
+    return offsets.CustomBusinessHour(start=opens, end=closes, weekmask=weekmask)  # type: ignore[call-arg]

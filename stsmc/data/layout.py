@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .frames import folded, has_labels, labelled
+from .frames import count_of, folded, has_labels, labelled
 from .numbers import is_text
 
 Names = tuple[Hashable, Hashable, Hashable]  # of a long frame's identifier, date and value
@@ -64,7 +64,7 @@ def refuse_lacking(frame: pd.DataFrame, columns: Sequence[Hashable]) -> None:
     """Refuse a long frame that does not have each of these columns exactly once."""
     if missing := [name for name in columns if name not in frame.columns]:
         raise ValueError(f"the long frame lacks the columns {missing}")
-    if repeated := [name for name in columns if list(frame.columns).count(name) > 1]:
+    if repeated := [name for name in columns if count_of(frame, name) > 1]:
         raise ValueError(f"the long frame has several columns named {repeated[0]!r}")
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Hashable
 from decimal import Decimal
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
@@ -32,12 +33,14 @@ def as_pandas(data: Any, wanted: Collection[Hashable] = ()) -> Any:
         return data.compute()
     if not type(data).__module__.startswith("polars"):
         return data.to_pandas() if hasattr(type(data), "to_pandas") else data  # Arrow, xarray
-    # polars' own conversion needs pyarrow, and copies.
+    # polars' own conversion, which Narwhals also uses, needs pyarrow and copies the numbers.
     if hasattr(data, "lazy"):
         if wanted and set(wanted) <= set(data.lazy().collect_schema()):
             data = data.select(list(dict.fromkeys(wanted)))
         data = data.collect() if hasattr(data, "collect") else data
         return pd.DataFrame({name: as_pandas(data[name]) for name in data.columns}, copy=False)
+    if str(data.dtype) == "String" and find_spec("pyarrow"):
+        return data.to_pandas().rename(data.name or None)  # makes no Python strings
     values = np.full(len(data), _Nested()) if data.dtype.is_nested() else data.to_numpy()
     series = pd.Series(values, name=data.name or None, copy=False)
     zone = getattr(data.dtype, "time_zone", None)
@@ -54,7 +57,7 @@ def is_text(column: pd.Series) -> bool:
     )
 
 
-def to_floats(data: Any, name: str) -> Array:
+def to_floats(data: object, name: str) -> Array:
     """Return contiguous floats, which share memory with `data` if it is that already."""
     if isinstance(data, np.ma.MaskedArray):
         values = to_floats(data.filled(0), name)
@@ -72,7 +75,7 @@ def to_floats(data: Any, name: str) -> Array:
     return np.array(numbers, dtype=float).reshape(array.shape)
 
 
-def _to_float(value: Any, name: str) -> float:
+def _to_float(value: object, name: str) -> float:
     if isinstance(value, Real | Decimal | np.bool_):
         return float(value)
     if value is None or value is pd.NA or value is np.ma.masked:

@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from .calendar import Calendar
+from .types import Selection
 
 
 def ranges(first: Array, length: Array) -> Array:
@@ -17,7 +17,7 @@ def ranges(first: Array, length: Array) -> Array:
     return np.repeat(first - (np.cumsum(length) - length), length) + np.arange(length.sum())
 
 
-def positions(selection: Any, count: int) -> Array:
+def positions(selection: Selection, count: int) -> Array:
     """Return a slice, a mask or positions as positions."""
     if isinstance(selection, slice):
         return np.arange(*selection.indices(count))
@@ -67,12 +67,17 @@ class Panel:
         """Return the calendar that starts with series `i`."""
         return self.calendars[self.calendar_of[i]].shift(self.first[i])
 
+    def following(self, i: int) -> tuple[Calendar, int]:
+        """Return the calendar that starts after series `i`, and the steps before it."""
+        end = int(self.first[i] + self.length[i])
+        return self.calendars[self.calendar_of[i]].shift(end), end
+
     def count(self, flags: Array) -> Array:
         """Count each series' rows that are flagged."""
         total = np.concatenate([[0], np.cumsum(flags)])
         return total[self.start + self.length] - total[self.start]
 
-    def take(self, series: Any, skip: Any = 0, extra: Any = 0) -> "Panel":
+    def take(self, series: Selection, skip: int | Array = 0, extra: int | Array = 0) -> "Panel":
         """Return some series, less their first `skip` rows and with `extra` gaps at the end."""
         series = positions(series, len(self.keys))
         kept = self.length[series] - skip
@@ -116,7 +121,7 @@ class Panel:
             return pieces[0] if pieces else self.calendars[0].labels(0)
         return pieces[0].append(pieces[1:])[np.argsort(np.concatenate(order))]
 
-    def last_rows(self, count: Any) -> "Panel":
+    def last_rows(self, count: int | Array) -> "Panel":
         """Return the end of each series that could be read."""
         return self.take(slice(None), skip=np.maximum(self.length - count, 0))
 

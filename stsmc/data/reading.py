@@ -11,9 +11,10 @@ from .._types import Array, check_size
 from .calendar import PLAIN, Calendar
 from .codes import YEARS
 from .dates import find_calendar, parse_labels, refuse_duplicates
-from .frames import as_frame, has_labels, labelled
+from .frames import as_frame, count_of, has_labels, labelled
 from .frequency import beyond_far_gap
 from .numbers import is_text, to_floats
+from .types import TableLike
 
 
 def spread(values: Array, steps: Array) -> Array:
@@ -24,7 +25,7 @@ def spread(values: Array, steps: Array) -> Array:
     return result
 
 
-def read_table(data: Any, name: str = "y") -> tuple[Array, Calendar, list[Hashable]]:
+def read_table(data: TableLike, name: str = "y") -> tuple[Array, Calendar, list[Hashable]]:
     """Return values with a row a step and a column a series, their calendar, and their names."""
     data = labelled(as_frame(data))
     if not isinstance(data, pd.Series | pd.DataFrame):
@@ -32,7 +33,7 @@ def read_table(data: Any, name: str = "y") -> tuple[Array, Calendar, list[Hashab
         return values, PLAIN, [None] if values.shape[1] == 1 else list(range(values.shape[1]))
     calendar, steps = find_calendar(data.index)
     values = _rows(to_floats(data, name), name)
-    names = list(data.columns) if isinstance(data, pd.DataFrame) else [data.name]
+    names: list[Hashable] = list(data.columns) if isinstance(data, pd.DataFrame) else [data.name]
     return (values if steps is None else spread(values, steps)), calendar, names
 
 
@@ -44,7 +45,7 @@ def _rows(values: Array, name: str) -> Array:
     return values.reshape(len(values), -1)
 
 
-def read_series(data: Any) -> tuple[Array, Calendar, list[Hashable]]:
+def read_series(data: TableLike) -> tuple[Array, Calendar, list[Hashable]]:
     """Do the same for exactly one series."""
     if type(data) is np.ndarray and data.ndim == 1 and len(data):
         return to_floats(data, "y")[:, None], PLAIN, [None]  # the usual case, at less cost
@@ -76,69 +77,71 @@ def _without_identifiers(data: Any) -> Any:
 
 
 def pair(
-    y: Any, exog: Any, columns: Sequence[Hashable], beside: Calendar | None = None
-) -> tuple[Any, Any]:
-    """Return a series and its regressors `columns`, which may have come in its own frame.
-
-    Regressors without labels are refused beside a series whose rows are about to be sorted.
-    """
+    y: TableLike,
+    exog: TableLike | None,
+    columns: Sequence[Hashable],
+    beside: Calendar | None = None,
+) -> tuple[TableLike, TableLike | None]:
+    """Return a series and its regressors `columns`, which may have come in its own frame."""
     if not columns or type(y) is np.ndarray:
         return y, exog
-    shared = exog is None or exog is y
-    if shared and isinstance(y, pd.Series) and _is_row(y, columns) and len(y) > len(columns):
-        y = _as_row(y, beside)
-    given = as_frame(y)
-    if not isinstance(given, pd.Series | pd.DataFrame):
-        return given, exog
-    numbered = isinstance(y, pd.Series | pd.DataFrame)
-    table = labelled(given, columns, beside)
-    if shared and table.ndim == 2 and set(columns) < set(table.columns):
-        series, exog = table.drop(columns=list(columns)), table[list(columns)]
-        if numbered or has_labels(table):
-            return series, exog
-        return dict(zip(series, series.to_numpy().T)), exog
-    if exog is None or not has_labels(table):
+    if exog is None or exog is y:
+        return _split(y, columns, beside) or (y, exog)
+    given, regressors = as_frame(y), labelled(as_frame(exog), columns)
+    if not has_labels(table := labelled(given, columns, beside)):
         return y, exog
-    regressors = as_frame(exog)
-    if not isinstance(regressors, pd.Series | pd.DataFrame):
-        ordered = False
-    elif has_labels(given) and labelled(regressors, columns).index.equals(given.index):
+    if has_labels(given) and has_labels(regressors) and regressors.index.equals(given.index):
         # Both were cut from one frame, whose row numbers they share.
-        same = len(table) == len(given)
-        return table, regressors.set_axis(table.index) if same else exog
-    else:
-        ordered = has_labels(labelled(regressors, columns)) or _is_row(regressors, columns)
-    if not (ordered or parse_labels(table.index, beside).is_monotonic_increasing):
-        raise ValueError("the rows of y are not in time order, so exog needs the same labels")
+        return table, regressors.set_axis(table.index) if len(table) == len(given) else exog
+    refuse_unordered(table, regressors, beside)
     return table, exog
 
 
-def refuse_unordered(y: Any, exog: Any) -> None:
+def _split(
+    y: TableLike, columns: Sequence[Hashable], beside: Calendar | None
+) -> tuple[TableLike, pd.DataFrame] | None:
+    """Separate the regressors from the rest of a table, if it holds them all."""
+    if isinstance(y, pd.Series) and _is_row(y, columns):
+        y = _as_row(y, beside)
+    table = labelled(as_frame(y), columns, beside)
+    if not isinstance(table, pd.DataFrame) or not set(columns) < set(table.columns):
+        return None
+    series, exog = table.drop(columns=list(columns)), table[list(columns)]
+    if isinstance(y, pd.DataFrame) or has_labels(table):
+        return series, exog
+    return {name: column.to_numpy() for name, column in series.items()}, exog  # no row numbers
+
+
+def refuse_unordered(y: TableLike, exog: TableLike | None, beside: Calendar | None = None) -> None:
     """Refuse regressors without labels beside a series whose rows are about to be sorted."""
-    if exog is not None:
-        pair(y, exog, [object()])
+    if exog is None or has_labels(labelled(as_frame(exog))) or not has_labels(table := labelled(y)):
+        return
+    if not parse_labels(table.index, beside).is_monotonic_increasing:
+        raise ValueError("the rows of y are not in time order, so exog needs the same labels")
 
 
-def _is_row(data: Any, columns: Sequence[Hashable]) -> bool:
-    """Whether `data` is one row of a frame: a Series that is indexed by the columns' names."""
-    if not isinstance(data, pd.Series) or not (len(columns) > 1 or isinstance(columns[0], str)):
+def _is_row(data: pd.Series, columns: Sequence[Hashable]) -> bool:
+    """Whether a Series is one row of a frame, and so indexed by the columns' names."""
+    if not (len(columns) > 1 or isinstance(columns[0], str)):
         return False
     return data.index.dtype.kind != "M" and set(columns) <= set(data.index[:10_000])
 
 
-def _as_row(row: pd.Series, calendar: Calendar | None) -> Any:
+def _as_row(row: pd.Series, calendar: Calendar | None) -> pd.DataFrame | dict[Hashable, Any]:
     """Return a row as a frame, or as a mapping if its name is no label but a row number."""
     dated = calendar is not None and calendar.dated
-    if row.name is None or (dated and isinstance(row.name, Integral) and row.name < YEARS.start):
+    if row.name is None or (
+        dated and isinstance(row.name, Integral) and int(row.name) < YEARS.start
+    ):
         return dict(row.items())
     return row.to_frame().T.infer_objects()
 
 
 def read_continuation(
-    data: Any, calendar: Calendar, names: Sequence[Hashable], history: int
+    data: TableLike, calendar: Calendar, names: Sequence[Hashable], history: int
 ) -> Array:
     """Return new rows of the series `names`, where step 0 of `calendar` follows `history` steps."""
-    if _is_row(data, names):
+    if isinstance(data, pd.Series) and _is_row(data, names):
         data = _as_row(data, calendar)
     # Among numbered steps, even pandas' default row numbers are labels, and may overlap.
     numbered = isinstance(data, pd.Series | pd.DataFrame) and not calendar.dated
@@ -160,7 +163,7 @@ def read_continuation(
     refuse_duplicates(index)
     if steps.min() < 0:
         raise ValueError(
-            f"{index[steps.argmin()]} overlaps the data, which ends at {calendar.label(-1)}"
+            f"{index[int(steps.argmin())]} overlaps the data, which ends at {calendar.label(-1)}"
         )
     refuse_distant(index, steps, calendar, history)
     return spread(values, steps)
@@ -175,21 +178,30 @@ def refuse_distant(index: pd.Index, steps: Array, calendar: Calendar, history: i
         )
 
 
+def refuse_mismatch(exog: object, columns: Sequence[Hashable]) -> None:
+    """Refuse regressors that no component reads, and their absence where one does."""
+    if exog is not None and not columns:
+        raise ValueError("exog was given, but no component of the model reads it")
+    if exog is None and columns:
+        raise ValueError(f"the model needs exog= with the columns {list(columns)}")
+
+
 def read_exog(
-    exog: Any, columns: Sequence[Hashable], calendar: Calendar, count: int, by_name: bool = False
+    exog: TableLike | None,
+    columns: Sequence[Hashable],
+    calendar: Calendar,
+    count: int,
+    by_name: bool = False,
 ) -> dict[Hashable, Array]:
     """Return `count` steps of each named regressor, NaN where it has no value.
 
     Frames are matched by name, and by label if they have any. Arrays are taken by position,
     which `by_name` forbids if there are several columns.
     """
+    refuse_mismatch(exog, columns)
     if not columns:
-        if exog is not None:
-            raise ValueError("exog was given, but no component of the model reads it")
         return {}
-    if exog is None:
-        raise ValueError(f"the model needs exog= with the columns {list(columns)}")
-    if _is_row(exog, columns):
+    if isinstance(exog, pd.Series) and _is_row(exog, columns):
         exog = _as_row(exog, calendar)
     # Default row numbers are labels only beside a series that has them too.
     numbered = calendar is not PLAIN and not calendar.dated and calendar.start == 0
@@ -199,7 +211,7 @@ def read_exog(
     exog = labelled(exog, columns, calendar)
     if isinstance(exog, pd.DataFrame):
         for column in columns:
-            if list(exog.columns).count(column) != 1:
+            if count_of(exog, column) != 1:
                 raise ValueError(f"exog needs one column {column!r}, and has {list(exog.columns)}")
         values = np.column_stack([to_floats(exog[c], f"exog[{c!r}]") for c in columns])
     else:

@@ -9,6 +9,7 @@ import pandas as pd
 from .._types import Array
 from .calendar import Calendar
 from .reading import read_continuation, refuse_where
+from .types import TableLike
 
 
 def prepare(values: Array, calendar: Calendar, log: bool) -> Array:
@@ -58,7 +59,7 @@ class Sample:
         self.steps = len(y)
         self.calendar, self.names, self.log = calendar, list(names), log
 
-    def read_next(self, new: Any) -> Array:
+    def read_next(self, new: TableLike) -> Array:
         """Return a user's new rows, as they are modelled."""
         calendar = self.calendar.shift(self.steps)
         values = read_continuation(new, calendar, self.names, self.steps)

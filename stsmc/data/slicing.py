@@ -11,19 +11,20 @@ from .frames import labelled
 from .layout import Names, is_long, refuse_lacking, without_blank_rows
 from .numbers import as_pandas
 from .sources import exog_for_each
+from .types import Regressors
 
 # Gives what concerns a slice of the series.
 Cutter = Callable[[slice], Any]
 
 
-def cut_exog(exog: Any, keys: pd.Index, names: Names) -> Cutter:
+def cut_exog(exog: Regressors, keys: pd.Index, names: Names) -> Cutter:
     """Cut regressors into long frames, or into dicts by series."""
     exog = as_pandas(exog)
     if exog is None:
         return lambda piece: None
     if isinstance(exog, pd.DataFrame) and names[0] in exog.columns:
         refuse_lacking(exog, names[:2])
-        return _cut_rows(exog, keys.get_indexer(exog[names[0]]))
+        return _cut_rows(exog, keys.get_indexer(pd.Index(exog[names[0]])))
     each = exog_for_each(exog, keys)
     return lambda piece: dict(zip(keys[piece], each[piece]))
 
@@ -48,7 +49,7 @@ def cut_observations(new: Any, keys: pd.Index, names: Names) -> Cutter:
 
 def _positions(keys: pd.Index, wanted: pd.Index) -> Array:
     if ((series := keys.get_indexer(wanted)) < 0).any():
-        raise ValueError(f"the batch has no series {wanted[series.argmin()]!r}; fit it first")
+        raise ValueError(f"the batch has no series {wanted[series < 0][0]!r}; fit it first")
     return series
 
 

@@ -15,8 +15,9 @@ from .frequency import RARE
 from .layout import Names, distinct, group_rows, is_long, refuse_lacking, without_blank_rows
 from .numbers import as_pandas, to_floats
 from .panel import Panel, concatenate, positions, ranges
-from .reading import pair, read_exog, read_series
+from .reading import pair, read_exog, read_series, refuse_mismatch
 from .spelling import LabelError
+from .types import ManySeries, Regressors, Selection, TableLike
 
 _Read = TypeVar("_Read")
 
@@ -35,7 +36,7 @@ class Source(Protocol):
     def length(self) -> Array:
         """About how many rows each series has."""
 
-    def take(self, series: Any) -> Panel:
+    def take(self, series: Selection) -> Panel:
         """Return the series in a slice."""
 
 
@@ -46,12 +47,14 @@ class Partition(NamedTuple):
     dates: pd.Index
 
 
-def read_many(data: Any, exog: Any, columns: Sequence[Hashable], names: Names) -> Source:
+def read_many(
+    many: ManySeries | Partition, exog: Regressors, columns: Sequence[Hashable], names: Names
+) -> Source:
     """Return a user's series, with the regressors `columns`."""
-    data, dates = data if isinstance(data, Partition) else (data, None)
-    data = as_pandas(data, (*names, *columns))
+    given, dates = many if isinstance(many, Partition) else (many, None)
+    data = as_pandas(given, (*names, *columns))
     if not columns:
-        read_exog(exog, columns, PLAIN, 0)
+        refuse_mismatch(exog, columns)
     source: Source
     if is_long(data, names):
         if exog is not None:
@@ -81,13 +84,13 @@ def _read_wide(data: Any, exog: Any, columns: Sequence[Hashable]) -> Source:
     return WideTable(labelled(data), exog, columns)
 
 
-def _one_each(exog: Any, keys: pd.Index) -> bool:
+def _one_each(exog: object, keys: pd.Index) -> bool:
     if isinstance(exog, Mapping):
         return any(key in keys for key in exog)
     return isinstance(exog, list | tuple) and len(exog) == len(keys) and np.ndim(exog[0]) > 0
 
 
-def exog_for_each(exog: Any, keys: pd.Index) -> Sequence[Any]:
+def exog_for_each(exog: Any, keys: pd.Index) -> Sequence[TableLike | None]:
     """Return each series' ``exog``, from one for all or one for each."""
     if not _one_each(exog, keys):
         return [exog] * len(keys)
@@ -95,11 +98,11 @@ def exog_for_each(exog: Any, keys: pd.Index) -> Sequence[Any]:
 
 
 def read_each(
-    keys: pd.Index, series: Sequence[Any], exog: Any, columns: Sequence[Hashable]
+    keys: pd.Index, series: Sequence[TableLike], exog: Regressors, columns: Sequence[Hashable]
 ) -> Panel:
     """Read series one by one, as a single fit would."""
     if columns and exog is None and not any(hasattr(data, "columns") for data in series):
-        read_exog(exog, columns, PLAIN, 0)
+        refuse_mismatch(exog, columns)
     ys, xs, calendars, numbers, errors = [], [], {PLAIN: 0}, [], {}
     for i, (data, own) in enumerate(zip(series, exog_for_each(exog, keys))):
         try:
@@ -127,13 +130,17 @@ def read_each(
 class WideTable:
     """An array or a frame, with time down the rows."""
 
-    def __init__(self, data: Any, exog: Any, columns: Sequence[Hashable]) -> None:
+    def __init__(
+        self, data: pd.DataFrame | Array, exog: TableLike | None, columns: Sequence[Hashable]
+    ) -> None:
         if not len(data):
             raise ValueError("data has no rows")
-        framed = isinstance(data, pd.DataFrame)
-        self.keys = data.columns.to_flat_index() if framed else pd.RangeIndex(data.shape[1])
-        refuse_duplicates(self.keys)
-        self.calendar, steps = find_calendar(data.index) if framed else (PLAIN, None)
+        self.keys: pd.Index = pd.RangeIndex(data.shape[1])
+        self.calendar, steps = PLAIN, None
+        if isinstance(data, pd.DataFrame):
+            self.keys = data.columns.to_flat_index()
+            refuse_duplicates(self.keys)
+            self.calendar, steps = find_calendar(data.index)
         self.steps = np.arange(len(data)) if steps is None else steps
         self.length = np.full(len(self.keys), self.steps.max() + 1)
         self.data = data.copy() if 8 * np.prod(data.shape) <= _LARGEST_COPY else data
@@ -146,7 +153,7 @@ class WideTable:
         """Return every series on its own."""
         return [self._block(i) for i in range(len(self.keys))]
 
-    def take(self, series: Any) -> Panel:
+    def take(self, series: Selection) -> Panel:
         """Return the series in a slice."""
         keys, length = self.keys[series], self.length[series]
         y, errors = np.full((len(keys), length[0]), np.nan), {}
@@ -196,7 +203,7 @@ class LongFrame:
 
     def _labels(self, dates: pd.Series) -> pd.Index:
         """Return one series' dates, read as the whole column shows that they are spelt."""
-        rows = self.dates.get_indexer(dates)
+        rows = self.dates.get_indexer(pd.Index(dates))
         settled = isinstance(self.labels, pd.DatetimeIndex) and rows.min() >= 0
         return self.labels[rows] if settled else pd.Index(dates)
 
@@ -209,7 +216,7 @@ class LongFrame:
         ys = [frame[self.names[2]] for frame in frames]
         return read_each(self.keys[series], ys, frames if self.columns else None, self.columns)
 
-    def take(self, series: Any) -> Panel:
+    def take(self, series: Selection) -> Panel:
         """Return the series in a slice."""
         series = positions(series, len(self.keys))
         try:
@@ -226,7 +233,7 @@ class LongFrame:
         if self.calendar is None:
             raise ValueError("no shared calendar")
         counts = self.length[series]
-        steps = self.steps[self.dates.get_indexer(self._rows(self.names[1], series))]
+        steps = self.steps[self.dates.get_indexer(pd.Index(self._rows(self.names[1], series)))]
         edges = np.cumsum(counts) - counts
         odd = np.minimum.reduceat(steps, edges) == OFF
         if odd.any():

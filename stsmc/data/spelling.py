@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._types import Array
 
@@ -83,15 +84,15 @@ class LabelError(ValueError):
     rows : ndarray of bool
     """
 
-    def __init__(self, message: str, rows: Array) -> None:
+    def __init__(self, message: str, rows: ArrayLike) -> None:
         super().__init__(message)
-        self.rows = rows
+        self.rows = np.asarray(rows, dtype=bool)
 
     def __reduce__(self) -> tuple[type, tuple[str, Array]]:
         return LabelError, (str(self), self.rows)
 
 
-def refuse_labels(bad: Array | Sequence[bool], labels: Sequence[object], why: str) -> None:
+def refuse_labels(bad: ArrayLike, labels: Sequence[object], why: str) -> None:
     """Raise an error that quotes the first of the `bad` labels."""
     if (rows := np.asarray(bad, dtype=bool)).any():
         raise LabelError(f"the label {labels[int(rows.argmax())]!r:.60} {why}", rows)
@@ -119,7 +120,7 @@ def read_text(texts: Sequence[str]) -> list[pd.Index]:
     for day, month in orders:
         iso = [_iso_date(each, day, month) + clock for each, clock in zip(fields, clocks)]
         readings.append(pd.to_datetime(iso, format="ISO8601", errors="coerce"))
-    readings.sort(key=lambda local: local.isna().sum())
+    readings.sort(key=lambda local: np.count_nonzero(local.isna()))
     why = "is not a possible date" + ", in the others' order of day and month" * (len(orders) - 1)
     refuse_labels(readings[0].isna(), texts, why)
     if readings[-1].hasnans or readings[-1].equals(readings[0]):
@@ -134,8 +135,8 @@ def _split(text: str) -> tuple[str, str, str]:
         text = text[weekday.end() :]
     if not (clock := _CLOCK.search(text)):
         return text, "", ""
-    hour, minutes, seconds, half, offset = clock.groups("")
-    hour = int(hour) % 12 + 12 * (half == "pm") if half and int(hour) <= 12 else int(hour)
+    hours, minutes, seconds, half, offset = clock.groups("")
+    hour = int(hours) % 12 + 12 * (half == "pm") if half and int(hours) <= 12 else int(hours)
     return text[: clock.start()], f"T{hour:02}{minutes}{seconds}", offset
 
 

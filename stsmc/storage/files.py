@@ -8,7 +8,7 @@ import dataclasses
 import datetime
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -149,7 +149,7 @@ def _dateutil_zone(zone: Any) -> str | None:
     return path and "dateutil/" + path.rpartition("zoneinfo/")[2]
 
 
-def _timestamp(text: str, zone: str | None, unit: str) -> pd.Timestamp:
+def _timestamp(text: str, zone: str | None, unit: Literal["s", "ms", "us", "ns"]) -> pd.Timestamp:
     stamp = pd.Timestamp(text).as_unit(unit)
     return stamp.tz_convert(zone) if zone else stamp
 
