@@ -1,6 +1,8 @@
 """Compiles and runs the documented examples against the installed package."""
 
 import ast
+import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ from numpy.testing import assert_allclose
 import stsmc as sts
 
 ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "docs/examples/local_level.c"
 Y, PARAMS = [4.4, 4.0, 3.5, np.nan, 4.6, 5.1, 4.9, 5.6], {"level": 0.1, "irregular": 0.2}
 
 
@@ -34,9 +37,37 @@ def compile_and_run(source, folder):
     return subprocess.check_output([folder / "a.out"], text=True)
 
 
+def numbers(printed):
+    return [float(word) for word in printed.split() if not word.isalpha()]
+
+
 def test_plain_c(tmp_path, expected):
-    words = compile_and_run(ROOT / "docs/examples/local_level.c", tmp_path).split()
-    assert_allclose([float(word) for word in words if not word.isalpha()], expected, 1e-10)
+    assert_allclose(numbers(compile_and_run(EXAMPLE, tmp_path)), expected, 1e-10)
+
+
+def tool(name):
+    found = shutil.which(
+        name, path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    )
+    return found or pytest.skip(f"{name} is not installed")
+
+
+def test_pkg_config(tmp_path, expected, monkeypatch):
+    monkeypatch.setenv("PKG_CONFIG_PATH", f"{sts.get_library_dir()}/pkgconfig")
+    query = [tool("pkg-config"), "--cflags", "--libs", f"stsmc = {sts.__version__}"]
+    flags = shlex.split(subprocess.check_output(query, text=True))
+    subprocess.run(["cc", EXAMPLE, *flags], cwd=tmp_path, check=True)
+    assert_allclose(
+        numbers(subprocess.check_output([tmp_path / "a.out"], text=True)), expected, 1e-10
+    )
+
+
+def test_cmake(tmp_path, expected):
+    prefix = f"-DCMAKE_PREFIX_PATH={Path(sts.get_library_dir()).parent}"
+    subprocess.run([tool("cmake"), "-S", EXAMPLE.parent, "-B", tmp_path, prefix], check=True)
+    subprocess.run([tool("cmake"), "--build", tmp_path], check=True)
+    printed = subprocess.check_output([tmp_path / "local_level"], text=True)
+    assert_allclose(numbers(printed), expected, 1e-10)
 
 
 def test_the_interface_keeps_its_promises(tmp_path):

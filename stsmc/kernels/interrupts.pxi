@@ -8,10 +8,20 @@ cdef struct Poll:
     void *raised
 
 
-cdef double now() noexcept nogil:
-    cdef timespec time
-    clock_gettime(CLOCK_MONOTONIC, &time)
-    return time.tv_sec + 1e-9 * time.tv_nsec
+cdef extern from *:
+    """
+    #include <time.h>
+    static double stsmc_seconds(void) {
+    #ifdef _WIN32
+        return (double)clock() / CLOCKS_PER_SEC; /* elapsed time, on Windows */
+    #else
+        struct timespec time;
+        clock_gettime(CLOCK_MONOTONIC, &time);
+        return time.tv_sec + 1e-9 * time.tv_nsec;
+    #endif
+    }
+    """
+    double now "stsmc_seconds"() noexcept nogil
 
 
 cdef check_stop():
