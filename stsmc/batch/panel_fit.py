@@ -13,7 +13,7 @@ from ..data.days import has_moving_clock
 from ..data.panel import Panel, ranges
 from ..estimation.estimate import estimate, layout_for
 from ..estimation.likelihood import Rows
-from ..fitting.checks import LEAST_YEARS, least_observations, unknown_terms
+from ..fitting.checks import LEAST_YEARS, blurred_by_gaps, least_observations, unknown_terms
 from ..model import Model, assembler_of
 from ..results.kalman import FilterRun
 
@@ -205,6 +205,11 @@ class PanelFit:
             for j in np.flatnonzero(summary["status"]).tolist():
                 failure = kernels.FilterError(summary["status"][j], summary["time"][j], self.method)
                 self._refuse(group[j : j + 1], str(failure))
+            # Gaps hide only a coefficient or a period, and only if there are many.
+            thin = (2 * self.nobs[group] < run.rows().length + 2) & (summary["status"] == 0)
+            for j in np.flatnonzero(thin & (run.structure.space.power == 0).any()).tolist():
+                if hidden := blurred_by_gaps(_alone(run, j)):
+                    notes[group[j]] = f"not identified: gaps hide {hidden[0]}"
             lacking = (summary["resolved"] < run.structure.diffuse.shape[1]) & (
                 summary["status"] == 0
             )

@@ -25,6 +25,14 @@ def test_evenly_thinned_data_hide_what_happens_between(model, spacing, name):
         model.fit(np.where(STEPS % spacing, np.nan, AR))
 
 
+def test_in_a_batch_it_is_a_status_that_keeps_the_results():
+    batch = sts.ARMA(1).fit_many([AR, np.where(STEPS % 2, np.nan, AR)])
+    assert batch.status[0] == "ok" and batch.status[1].startswith(
+        "not identified: gaps hide arma.ar1"
+    )
+    assert batch.params.notna().all(axis=None)
+
+
 def test_other_gaps_get_no_warning():
     for hidden in (STEPS % 3 > 0, np.random.default_rng(0).random(240) < 0.5):
         assert sts.ARMA(1).fit(np.where(hidden, np.nan, AR)).params["arma.ar1"] > 0.6
