@@ -42,7 +42,7 @@ class Placed:
     def shifted(self, term: Term) -> Term:
         """Renumber a term's indices for the whole system."""
         row = self.series if term.matrix in ("Z", "H") else self.state
-        col = self.series if term.matrix == "H" else self.state
+        col = {"H": self.series, "a1": 0}.get(term.matrix, self.state)
         return term._replace(
             row=np.asarray(term.row, dtype=int) + row,
             col=np.asarray(term.col, dtype=int) + col,
@@ -218,7 +218,7 @@ class Structure:
             rows, cols = np.nonzero(diffuse)
             return [*self.terms, Term("A", diffuse[rows, cols], rows, cols)]
         start = [Term("a1", state[0]), Term("P1", state[1])]
-        return [term for term in self.terms if term.matrix != "P1"] + start
+        return [term for term in self.terms if term.matrix not in ("a1", "P1")] + start
 
     def matrix(self, name: str, weights: Array, steps: Array, x: Array | None = None) -> Array:
         """Return Z, H, T, Q or P1 at some steps, given their rows of weights and of the design."""
