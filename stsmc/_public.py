@@ -6,8 +6,10 @@ from .aggregation.comparison import compare_aggregation
 from .aggregation.derived_series import choose_derived
 from .aggregation.identifiability import identifiability
 from .aggregation.theory import aggregation_variances
-from .automatic.many import AutoBatch, auto_many
-from .automatic.single import AutoFit, auto
+from .automatic.batch import AutoBatch
+from .automatic.fit import AutoFit
+from .automatic.many import auto_many
+from .automatic.single import auto
 from .batch.batch import Batch
 from .batch.distributed import DaskBatch
 from .components.arma import ARMA

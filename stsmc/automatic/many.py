@@ -1,136 +1,38 @@
-"""Automatic forecasts of many series."""
+"""`auto_many`: from a user's many series to their automatic forecasts."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..batch.base import BaseBatch, Request
-from ..batch.columns import Columns
 from ..batch.distributed import DaskBatch, on_dask
 from ..batch.fit_many import read_names
-from ..batch.history import History
-from ..batch.panel_fit import OK, PanelFit
 from ..batch.partitions import DaskFrame, is_dask
-from ..batch.threads import in_parallel, split, thread_count
-from ..data.panel import Panel, ranges
-from ..data.sources import Names, Source, read_many
+from ..data.holiday_calendar import HolidaysLike
+from ..data.layout import Names, is_long, refuse_lacking
+from ..data.numbers import as_pandas
+from ..data.sources import Partition, read_many
 from ..data.types import ManySeries
-from ..results.report import Report
-from ..storage.files import storable
-from .candidates import CANDIDATES, Choice, combine, describe, floors
-from .single import AutoFit, choose_all, choose_among, read_period, single_fit, statuses_of
-
-
-@storable
-class AutoBatch(BaseBatch):
-    """The result of `auto_many`. ``batch[key]`` makes the `AutoFit` of one series."""
-
-    def __init__(
-        self,
-        source: Source,
-        choices: list[Choice],
-        status: Any,
-        names: Names,
-        threads: int | None = None,
-    ) -> None:
-        super().__init__(source, status, names, threads)
-        self._choices = choices
-
-    def _arguments(self) -> dict[str, Any]:
-        given = {"source": self._panel, "choices": self._choices}
-        return given | {"status": self._status.tolist(), "names": self._names}
-
-    def _within(self, piece: slice) -> list[Choice]:
-        """Return the choices for the usable series of a piece, numbered from its start."""
-        found = []
-        for choice in self._choices:
-            low, high = np.searchsorted(choice.series, [piece.start, piece.stop])
-            rows = low + np.flatnonzero(self._status[choice.series[low:high]] == OK)
-            if len(rows):
-                found.append(replace(choice.take(rows), series=choice.series[rows] - piece.start))
-        return found
-
-    if TYPE_CHECKING:
-
-        def __getitem__(self, key: Hashable) -> AutoFit: ...
-
-    def _single(self, i: int, panel: Panel) -> AutoFit:
-        return single_fit(panel, 0, self._within(slice(i, i + 1))[0], panel.keys[0])
-
-    def _figures(self) -> pd.DataFrame:
-        frames = []
-        for choice in self._within(slice(0, len(self))):
-            frame = (
-                pd.DataFrame(CANDIDATES).iloc[choice.weights.argmax(axis=1)].set_axis(choice.series)
-            )
-            notes = {bits: "; ".join(describe(bits)) for bits in np.unique(choice.notes)}
-            more = {
-                "weight": choice.weights.max(axis=1),
-                "notes": pd.Series(choice.notes).map(notes).to_numpy(),
-            }
-            frames.append(frame.assign(period=choice.family.period, **more))
-        kinds = {
-            "period": float,
-            "log": "boolean",
-            "trend": object,
-            "seasonal": object,
-            "weight": float,
-            "notes": object,
-        }
-        table = (pd.concat(frames) if frames else pd.DataFrame()).reindex(
-            index=range(len(self)), columns=list(kinds)
-        )
-        return table.astype(kinds)
-
-    def summary(self) -> Report:
-        """Return a count of the statuses and of the commonest choices."""
-        chosen = self.table.value_counts(["log", "trend", "seasonal"]).head(10).to_frame("series")
-        return Report(f"Automatic models of {len(self):,} series", self._counts(), chosen)
-
-    def _forecast(self, piece: slice, panel: Panel, request: Request) -> Columns:
-        if not request.plain or request.quantiles is not None:
-            return super()._forecast(piece, panel, request)
-        h, future = request.h, panel.last_rows(request.h)
-        columns = {
-            name: np.full(len(future.y), np.nan) for name in ("mean", "se", "lower", "upper")
-        }
-        for choice in self._within(piece):
-            own, members = panel.take(choice.series), []
-            steps = np.full(len(choice.series), h)
-            ahead = ranges(own.start + own.length - h, steps)
-            for model, log, values, weights in choice.members():
-                mean, variance = PanelFit(model, own, log, "standard").moments(values, weights > 0)
-                members.append((mean[ahead], variance[ahead], log, weights.repeat(h)))
-            combined = combine(members, request.level, floors(choice.notes).repeat(h))
-            for name, found in combined.items():
-                columns[name][ranges(future.start[choice.series], steps)] = found
-        return columns
-
-    def _updated(self, history: History, rows: Panel) -> Self:
-        panel, status = history.take(slice(None)), self._status.copy()
-        choices = []
-        for choice in self._within(slice(0, len(self))):
-            own, ruled_out = panel.take(choice.series), np.zeros(len(choice.series), dtype=bool)
-            for model, log, values, weights in choice.members():
-                outcome = PanelFit(model, own, log, "standard").evaluate(values, ~ruled_out)
-                ruled_out |= np.isnan(outcome.loglik) & (weights > 0)
-            choices.append(choice.take(~ruled_out))
-            if ruled_out.any():
-                choices.append(choose_among(panel, choice.series[ruled_out], choice.family))
-        status[status == OK] = statuses_of(panel, choices)[status == OK]
-        return type(self)(panel, choices, status, self._names, self._threads)
+from . import choosing
+from .batch import AutoBatch, by_pieces
+from .options import Bounds, Options, Periods
+from .regressors import Regressor, encoded, names_in, regressors_in, table_of
+from .selection import Selection
 
 
 @overload
 def auto_many(
     data: DaskFrame,
-    period: float | None = None,
+    period: Periods = None,
     *,
+    exog: Sequence[Hashable] | None = None,
+    holidays: HolidaysLike | None = None,
+    bounds: Bounds = None,
+    robust: bool = True,
     periodic: bool = False,
     interventions: bool = False,
     average: bool = True,
@@ -141,8 +43,12 @@ def auto_many(
 @overload
 def auto_many(
     data: ManySeries,
-    period: float | None = None,
+    period: Periods = None,
     *,
+    exog: ManySeries | Sequence[Hashable] | None = None,
+    holidays: HolidaysLike | None = None,
+    bounds: Bounds = None,
+    robust: bool = True,
     periodic: bool = False,
     interventions: bool = False,
     average: bool = True,
@@ -152,8 +58,12 @@ def auto_many(
 ) -> AutoBatch: ...
 def auto_many(
     data: ManySeries | DaskFrame,
-    period: float | None = None,
+    period: Periods = None,
     *,
+    exog: ManySeries | Sequence[Hashable] | None = None,
+    holidays: HolidaysLike | None = None,
+    bounds: Bounds = None,
+    robust: bool = True,
     periodic: bool = False,
     interventions: bool = False,
     average: bool = True,
@@ -167,33 +77,98 @@ def auto_many(
     ----------
     data, threads, columns, progress
         As for `Model.fit_many`.
-    period, periodic, interventions, average
-        As for `auto`. The middle two take the series one at a time, and are much slower.
+    exog : list of str, frame, or list or dict of frames, optional
+        For a long frame, the names of its columns of regressors, or another frame of them by
+        date and perhaps identifier. Otherwise one frame for all series, or one for each.
+    period, holidays, bounds, robust, periodic, interventions, average
+        As for `auto`. `periodic` and `interventions` are much slower.
 
     Returns
     -------
     AutoBatch
         A `DaskBatch` for a Dask frame.
     """
-    names, period = read_names(columns), read_period(period)
-    options = {"average": average, "periodic": periodic, "interventions": interventions}
-    if is_dask(data):
-        fit = partial(
-            auto_many, period=period, threads=threads or 1, columns=names, progress=False, **options
-        )
-        return on_dask(data, fit, names)
-    source, count = read_many(data, None, (), names), thread_count(threads)
-
-    def choose_piece(piece: slice) -> tuple[list[Choice], Array]:
-        panel = source.take(piece)
-        choices = choose_all(panel, period, **options)
-        return [replace(c, series=c.series + piece.start) for c in choices], statuses_of(
-            panel, choices
-        )
-
-    choices, statuses = zip(
-        *in_parallel(choose_piece, split(source.length, 0, count), count, progress)
+    switches = {"periodic": periodic, "interventions": interventions, "average": average}
+    options = Options.read(period, holidays, bounds, robust=robust, **switches)
+    names = read_names(columns)
+    if not is_dask(data):
+        return _fit(*_with_regressors(data, exog, options, names), names, threads, progress)
+    dask_frame: Any = data
+    if exog is not None and names_in(exog) is None:
+        raise ValueError("on Dask, exog lists the frame's own columns of regressors by name")
+    named = names_in(exog) or []
+    kinds = dict(getattr(dask_frame, "dtypes", {})) if named else {}
+    coded = [name for name in named if name in kinds and kinds[name].kind == "O"]
+    options = replace(
+        options, regressors=tuple(Regressor(n, () if n in coded else None) for n in named)
     )
-    return AutoBatch(
-        source, [c for listed in choices for c in listed], np.concatenate(statuses), names, threads
+    return on_dask(data, partial(_fit_partition, options, names, threads or 1), names, named)
+
+
+def _fit_partition(options: Options, names: Names, threads: int, part: Partition) -> AutoBatch:
+    if regressors := options.regressors:
+        kinds = {each.name: "category" for each in regressors if each.levels is not None}
+        regressors = regressors_in([part.frame[[each.name for each in regressors]].astype(kinds)])
+    part = part._replace(frame=encoded(part.frame, regressors))
+    return _fit(part, None, replace(options, regressors=regressors), names, threads, False)
+
+
+def _with_regressors(
+    data: Any, exog: Any, options: Options, names: Names
+) -> tuple[Any, Any, Options]:
+    """Return the data and `exog` with codes for categories, and options that name them."""
+    if exog is None:
+        return data, None, options
+    data, named = as_pandas(data), names_in(exog)
+    if named is None and is_long(data, names):
+        data, named = _merged(data, as_pandas(exog), names)
+    if named is not None:
+        tables = _each_of(data) if isinstance(data, Mapping | list | tuple) else [data]
+        if not all(isinstance(table, pd.DataFrame) for table in tables):
+            raise ValueError("exog names columns, so the data must be frames that have them")
+        for table in tables:
+            refuse_lacking(table, named)
+        regressors = regressors_in(table[named] for table in tables)
+        return encoded(data, regressors), None, replace(options, regressors=regressors)
+    regressors = regressors_in(table_of(each) for each in _exog_tables(data, exog))
+    return data, encoded(exog, regressors), replace(options, regressors=regressors)
+
+
+def _each_of(data: Any) -> list[Any]:
+    return [as_pandas(each) for each in (data.values() if isinstance(data, Mapping) else data)]
+
+
+def _exog_tables(data: Any, exog: Any) -> list[Any]:
+    """Return the one `exog` of all series, or that of each."""
+    keys = data.keys() if isinstance(data, Mapping | pd.DataFrame) else ()
+    each = isinstance(exog, Mapping) and any(key in keys or isinstance(key, int) for key in exog)
+    each = each or (
+        isinstance(exog, list | tuple)
+        and isinstance(as_pandas(exog[0]), pd.DataFrame | pd.Series | np.ndarray)
     )
+    return _each_of(exog) if each else [exog]
+
+
+def _merged(data: pd.DataFrame, exog: Any, names: Names) -> tuple[pd.DataFrame, list[Hashable]]:
+    """Return a long frame with the columns of another, matched by date and any identifier."""
+    if isinstance(exog, pd.Series | pd.DataFrame) and names[1] not in getattr(exog, "columns", ()):
+        exog = table_of(exog).rename_axis(names[1]).reset_index()
+    if not isinstance(exog, pd.DataFrame):
+        raise ValueError("beside a long frame, exog must name its columns or be a frame with dates")
+    on = [name for name in names[:2] if name in exog.columns]
+    named = [name for name in exog.columns if name not in names]
+    if exog.duplicated(on).any():
+        raise ValueError(f"exog has several rows with the same {' and '.join(map(repr, on))}")
+    return data[list(names)].merge(exog[[*on, *named]], "left", on), named
+
+
+def _fit(
+    data: Any, exog: Any, options: Options, names: Names, threads: int | None, progress: bool | None
+) -> AutoBatch:
+    source = read_many(data, exog, [each.name for each in options.regressors], names)
+
+    def choose(piece: slice) -> tuple[Selection, Array]:
+        return choosing.choose(source.take(piece), options)
+
+    selection, status = by_pieces(choose, source, options, threads, progress)
+    return AutoBatch(source, selection, status, names, threads)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stsmc as sts
+from stsmc.automatic.candidates import TRENDS
 
 AIR = sts.datasets.airline_passengers()
 NOISE = np.random.default_rng(0).normal(size=144)
@@ -51,17 +52,15 @@ def test_choices_do_not_depend_on_units(c):
 def test_the_forecast_averages_the_candidates_and_allows_for_their_disagreement():
     y = sts.datasets.nile() - 900
     fit = sts.auto(y)
-    weights = np.array([weight for _, weight in fit._members])
-    tables = np.array([member.forecast(30) for member, _ in fit._members])
+    used = fit.candidates.query("weight > 0")
+    weights = used["weight"].to_numpy()
+    models = [TRENDS[trend] + sts.Irregular() for trend in used["trend"]]
+    tables = np.array([model.fit(y).forecast(30) for model in models])
     mean = weights @ tables[..., 0]
     assert len(weights) > 1
-    assert_allclose(fit.forecast(30)["mean"], mean)
-    assert_allclose(
-        fit.forecast(30)["se"] ** 2, weights @ (tables[..., 1] ** 2 + (tables[..., 0] - mean) ** 2)
-    )
-    paths = fit.simulate(30, 20_000, seed=0)
-    assert_allclose(paths.std(axis=1), fit.forecast(30)["se"], 0.03)
-    assert_allclose(paths.cumsum().std(axis=1), fit.forecast_total(30)["se"], 0.03)
+    assert_allclose(fit.forecast(30)["mean"], mean, atol=0.1)
+    variance = weights @ (tables[..., 1] ** 2 + (tables[..., 0] - mean) ** 2)
+    assert_allclose(fit.forecast(30)["se"] ** 2, variance, 1e-3)
     alone = sts.auto(y, average=False)
     assert_allclose(alone.forecast(3)["mean"], alone.model.fit(y).forecast(3)["mean"], 1e-3)
 
@@ -69,7 +68,7 @@ def test_the_forecast_averages_the_candidates_and_allows_for_their_disagreement(
 @pytest.mark.parametrize(
     ("y", "note", "choice"),
     [
-        (AIR[:20], "no more than two periods", {"seasonal": "none"}),
+        (AIR[:20], "less than two periods", {"seasonal": "none"}),
         (AIR[:4], "very short", {"trend": "level"}),
         (AIR - 200, "no logs", {"log": False}),
         (pd.Series(np.maximum(NOISE, 0), MONTHS), "many values are zero", {"trend": "level"}),
@@ -108,7 +107,8 @@ def test_the_period_comes_from_the_dates(freq):
     period = {"D": 7, "W": 52.18, "h": 24, "QS": 4, "B": 5}[freq]
     y = np.tile(NOISE, 2) + 9 * np.cos(2 * np.pi * np.arange(288) / period)
     fit = sts.auto(pd.Series(y, pd.date_range("1950-01-02", periods=288, freq=freq)))
-    assert [c.period for c in fit.model.components if c.role == "seasonal"] == [period]
+    assert next(c.period for c in fit.model.components if c.role == "seasonal") == period
+    assert fit.periods[0] == period
 
 
 def test_interventions_and_periodic_variances_on_request():

@@ -24,7 +24,9 @@ def figures(result):
 )
 def test_it_loads(path):
     expected = json.loads((path.parent / "forecasts.json").read_text())[path.stem]
-    assert_allclose(figures(sts.load(path)), expected, rtol=1e-8)
+    # Automatic fits of format 1 keep their point forecasts, and get today's intervals.
+    kept = slice(None, None, 4 if "format1/auto" in path.as_posix() else 1)
+    assert_allclose(figures(sts.load(path))[kept], expected[kept], rtol=1e-8)
 
 
 def examples():

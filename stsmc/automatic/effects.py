@@ -1,0 +1,169 @@
+"""Estimates of the fixed effects, each shrunk as far as the data advise.
+
+Each row of the table of a series follows ``z = X b + level + noise``. The level is a random walk
+whose precision matrix is tridiagonal, so it is integrated out in O(n) for each column of X. The
+coefficients of one kind share a normal prior, whose variance maximises the marginal likelihood
+(MacKay's updates). Student weights on the noise and on the level's steps keep outliers and
+level shifts from bending the estimates.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpttrf, dpttrs
+
+from .._types import Array
+from ..storage.files import storable
+from .features import Block, Prior
+from .seasons import Grid
+
+_RATIOS = np.array([0.002, 0.01, 0.05, 0.25, 1.0, 5.0, 50.0])  # of the level's variance to noise's
+_FIRST_RATIO = 0.25
+_PASSES = 3
+_UPDATES = 3  # of the priors, in each pass
+_PRIOR_WEIGHT = 1.0  # how many coefficients the assumed variance of a prior counts for
+_TAIL = 4  # the degrees of freedom of the Student weights
+_FLAT = 1e6
+_FIXED = (Prior.PEAK, Prior.REGRESSOR)
+_POOLED = (Prior.REGRESSOR, Prior.CATEGORY, Prior.BEND)
+_ACROSS_THE_DAY = 0.05  # the assumed variance of a regressor's effect between times of day
+
+
+@storable
+@dataclass(frozen=True)
+class Effects:
+    """Coefficients with a row for each time of day.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (rows, columns)
+    noise : ndarray, shape (rows,)
+        The variance of the noise.
+    cov : ndarray, shape (columns, columns)
+        The coefficients' covariance over that variance, averaged over the rows.
+    """
+
+    coefficients: Array
+    noise: Array
+    cov: Array
+
+
+class _Level:
+    """Smooths the level of every row at once, given the precisions of noise and steps."""
+
+    def __init__(self, noise: Array, steps: Array) -> None:
+        self.noise, self.steps = noise, steps
+        links = np.pad(steps, ((0, 0), (0, 1))).ravel()
+        # A row with no data still needs a level.
+        diagonal = (noise + ~noise.any(axis=1, keepdims=True)).ravel() + links + np.roll(links, 1)
+        self.factor = dpttrf(diagonal, -links[:-1])[:2]
+
+    def smooth(self, columns: Array) -> Array:
+        """Return the level of each of some tables, stacked along a first axis."""
+        weighted = (columns * self.noise).reshape(len(columns), -1)
+        return np.asarray(dpttrs(*self.factor, weighted.T, overwrite_b=1)[0].T).reshape(
+            columns.shape
+        )
+
+    def products(self, columns: Array) -> Array:
+        """Return X' inv(Cov) X for each row."""
+        whitened = columns - self.smooth(columns)
+        whitened *= self.noise
+        return np.asarray(columns.transpose(1, 0, 2) @ whitened.transpose(1, 2, 0))
+
+    def deviance(self, table: Array) -> float:
+        """Return -2 log-likelihood, with each row's scale concentrated out."""
+        squares = np.maximum(self.products(table[None])[:, 0, 0], np.finfo(float).tiny)
+        count = np.maximum((self.noise > 0).sum(axis=1) - 1, 0)
+        determinant = np.log(self.factor[0]).sum() - np.log(self.steps).sum()
+        return float(count @ np.log(squares) + determinant)
+
+
+def estimate_effects(
+    z: Array, blocks: Sequence[Block], grid: Grid, period: int, robust: bool
+) -> Effects:
+    """Return the effects on a series, beside a drift and a fixed seasonal of `period` columns."""
+    table = grid.table(z)
+    seen, (rows, count) = ~np.isnan(table), table.shape
+    x = np.hstack([block.values for block in blocks])
+    x[np.isnan(z)] = 0
+    # A column that never varies says nothing, and keeps a coefficient of zero.
+    used = np.flatnonzero(np.ptp(x[~np.isnan(z)], axis=0) > 0)
+    kinds = np.concatenate([[block.prior] * block.values.shape[1] for block in blocks])[used]
+    sizes = np.concatenate([np.broadcast_to(b.size, b.values.shape[1]) for b in blocks])[used]
+    day = np.arange(count)
+    others = np.vstack([day / count, day % period == np.arange(1, period)[:, None]])
+    columns = np.zeros((len(used) + len(others) + 1, rows, count))
+    columns[: len(used), grid.row, grid.column] = x[:, used].T
+    columns[len(used) : -1] = others[:, None]
+    columns[-1] = np.where(seen, table - np.nanmean(z), 0)
+
+    priors = _Priors(kinds, sizes, len(others), rows)
+    level = _Level(1.0 * seen, np.full((rows, count - 1), 1 / _FIRST_RATIO))
+    for remaining in reversed(range(_PASSES)):
+        products = level.products(columns)
+        for _ in range(_UPDATES):
+            coefficients, noise, cov = priors.update(products, seen.sum(axis=1))
+        if remaining:
+            residual = columns[-1] - np.einsum("krc,rk->rc", columns[:-1], coefficients)
+            level = _reweighted(level, residual, seen, robust)
+
+    found = Effects(np.zeros((rows, x.shape[1])), noise, np.zeros((x.shape[1],) * 2))
+    found.coefficients[:, used] = coefficients[:, : len(used)]
+    found.cov[np.ix_(used, used)] = cov[seen.any(axis=1), : len(used), : len(used)].mean(axis=0)
+    return found
+
+
+def _reweighted(level: _Level, residual: Array, seen: Array, robust: bool) -> _Level:
+    """Return the level with Student weights, and the ratio that suits the residuals best."""
+    weights, steps = 1.0 * seen, np.ones_like(level.steps)
+    if robust:
+        smoothed = level.smooth(residual[None])[0]
+        weights = _student(residual - smoothed, seen)
+        steps = _student(np.diff(smoothed, axis=1), seen[:, 1:] | seen[:, :-1])
+        steps = np.where(steps > 0, steps, 1)
+    levels = [_Level(weights, steps / ratio) for ratio in _RATIOS]
+    return min(levels, key=lambda level: level.deviance(residual))
+
+
+def _student(errors: Array, seen: Array) -> Array:
+    size = np.abs(errors) * seen
+    scale = 1.25 * size.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    squares = np.divide(size, scale, out=np.zeros_like(size), where=scale > 0) ** 2
+    return np.asarray(seen * np.clip((_TAIL + 1) / (_TAIL + squares), 1e-6, 1))
+
+
+class _Priors:
+    """The priors of the coefficients. A regressor's centres on its mean over the day."""
+
+    def __init__(self, kinds: Array, sizes: Array, others: int, rows: int) -> None:
+        self.sizes = np.append(sizes, np.ones(others))
+        self.members = {kind: np.flatnonzero(kinds == kind) for kind in set(kinds)}
+        self.assumed = {kind: kind.value for kind in self.members}
+        self.pooled = np.flatnonzero([rows > 1 and kind in _POOLED for kind in kinds])
+        self.fixed = _FIXED if rows == 1 else (Prior.PEAK,)
+        self.variances = np.append([kind.value for kind in kinds], np.full(others, _FLAT))
+        self.mean = np.zeros(len(self.sizes))
+        if rows > 1 and Prior.REGRESSOR in self.members:
+            self.assumed[Prior.REGRESSOR] = _ACROSS_THE_DAY
+
+    def update(self, products: Array, counts: Array) -> tuple[Array, Array, Array]:
+        """Return coefficients, noise variances and relative covariances; improve the priors."""
+        gram, cross, squares = products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1]
+        precision = 1 / (self.variances * self.sizes)
+        cov = np.linalg.inv(gram + np.diag(precision))
+        target = cross + precision * self.mean
+        coefficients = (cov @ target[..., None])[..., 0]
+        left = squares + precision @ self.mean**2 - (coefficients * target).sum(axis=1)
+        noise = np.maximum(left, 1e-14 * squares) / np.maximum(counts - 1, 1)
+        if not (live := noise > 0).any():
+            return coefficients, noise, cov
+        self.mean[self.pooled] = coefficients[live][:, self.pooled].mean(axis=0)
+        determined = (1 - precision * np.einsum("rkk->rk", cov[live])).mean(axis=0)
+        found = ((coefficients[live] - self.mean) ** 2 / noise[live, None]).mean(axis=0)
+        for kind, at in self.members.items():
+            if kind not in self.fixed:
+                total = (found[at] / self.sizes[at]).sum() + _PRIOR_WEIGHT * self.assumed[kind]
+                self.variances[at] = min(total / (determined[at].sum() + _PRIOR_WEIGHT), _FLAT)
+        return coefficients, noise, cov

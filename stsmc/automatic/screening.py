@@ -1,0 +1,148 @@
+"""Finding outliers, passing shocks and level shifts by running medians, before any model.
+
+A fitted model would be bent by the very values that it should point out. The functions take a
+table with a row for each time of day, or one row, and NaN at its gaps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from .._types import Array
+
+_WINDOW = 5  # so two values in a row can be outliers, but the last two are a new level
+_LOCAL = 25  # steps over which the noise may be larger than usual
+_MOST_SHIFTS = 3  # a series with more has jumps by nature, and its intervals should show that
+_NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
+_NORMAL_NINTH_DECILE = 1.645
+
+
+class Split(NamedTuple):
+    """A table less its seasonal pattern, the running median of that, and the noise's size."""
+
+    adjusted: Array
+    trend: Array
+    noise: Array
+    drift: Array  # of each row
+
+    @property
+    def surprise(self) -> Array:
+        """How many standard deviations each value lies from the trend."""
+        return np.asarray((self.adjusted - self.trend) / self.noise)
+
+
+class Breaks(NamedTuple):
+    """Pairs of a first column and the one after the last. A shift takes those to complete."""
+
+    shocks: list[tuple[int, int]]
+    shifts: list[tuple[int, int]]
+
+
+def quantile(values: Array, p: float = 0.5) -> Array:
+    """Return a quantile along the last axis, leaving out NaN; far faster than NumPy's own."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    ranked = np.sort(values, axis=-1).reshape(-1, values.shape[-1])
+    at = p * np.maximum((ranked == ranked).sum(axis=1) - 1, 0)
+    rows, low = np.arange(len(ranked)), at.astype(int)
+    below, above = ranked[rows, low], ranked[rows, np.ceil(at).astype(int)]
+    return np.asarray(below + (at - low) * (above - below)).reshape(values.shape[:-1])
+
+
+def _filled(table: Array) -> Array:
+    """Fill each gap with the value before it, or at the start with the first."""
+    seen = ~np.isnan(table)
+    if seen.all():
+        return table
+    source = np.where(seen, np.arange(table.shape[1]), seen.argmax(axis=1)[:, None])
+    return np.nan_to_num(np.take_along_axis(table, np.maximum.accumulate(source, axis=1), 1))
+
+
+def _running_median(table: Array, window: int) -> Array:
+    """Return it along each row, mirrored at the ends. One long row is SciPy's fast case."""
+    half, count = min(window // 2, table.shape[1] - 1), table.shape[1]
+    padded = np.hstack([table[:, half:0:-1], table, table[:, : -half - 2 : -1][:, 1:]])
+    medians = median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)
+    return np.asarray(medians[:, half : half + count])
+
+
+def _seasonal(detrended: Array, period: int) -> Array:
+    """Return each season's median over the cycles nearby."""
+    rows, count = detrended.shape
+    cycles = -(-count // period)
+    padded = np.full((rows, cycles * period), np.nan)
+    padded[:, :count] = detrended
+    by_season = padded.reshape(rows, cycles, period).swapaxes(1, 2).reshape(-1, cycles)
+    # Of two values the milder counts, so that a peak must come twice to be seasonal.
+    few = (by_season == by_season).sum(axis=1) < 3
+    usual = quantile(np.column_stack([by_season, np.where(few, 0, np.nan)]))[:, None]
+    pattern = np.broadcast_to(usual, by_season.shape)
+    if cycles > _WINDOW:
+        pattern = _running_median(np.where(np.isnan(by_season), usual, by_season), _WINDOW)
+    return pattern.reshape(rows, period, cycles).swapaxes(1, 2).reshape(rows, -1)[:, :count]
+
+
+def changes(table: Array, period: int) -> Array:
+    """Return differences that leave only noise, scaled to its standard deviation."""
+    step = np.diff(table, axis=1)
+    if period > 1:
+        return np.asarray(step[:, period:] - step[:, :-period]) / 2
+    return np.asarray(step - quantile(step)[:, None]) / 2**0.5
+
+
+def spread(differences: Array) -> Array:
+    """Return a robust standard deviation of each row, even if most of its values are zero."""
+    size = np.abs(differences)
+    usual = quantile(size) / _NORMAL_MEDIAN
+    if (usual > 0).all():
+        return usual
+    return np.where(usual > 0, usual, quantile(size, 0.9) / _NORMAL_NINTH_DECILE)
+
+
+def split(table: Array, period: int) -> Split:
+    """Take a table apart by medians. A period needs two whole cycles to count."""
+    period = period if table.shape[1] >= 2 * period else 1
+    lag = np.arange(table.shape[1])
+    drift = np.nan_to_num(quantile(table[:, period:] - table[:, :-period]))[:, None] / period
+    adjusted = level = table - drift * lag
+    if period > 1:
+        # The first trend still holds some of the pattern.
+        for window in (period | 1, max(period | 1, _WINDOW)):
+            trend = _running_median(_filled(adjusted), window)
+            adjusted = level - _seasonal(level - trend, period)
+    filled = _filled(adjusted)
+    steps = np.abs(np.diff(adjusted, axis=1, prepend=np.nan)) / 2**0.5
+    usual = np.fmax(spread(changes(table, period)), spread(steps))
+    usual = np.fmax(usual, quantile(usual))[:, None]
+    local = _running_median(np.where(np.isnan(steps), usual * _NORMAL_MEDIAN, steps), _LOCAL)
+    rounding = 1e-9 * np.abs(_filled(table)).max() + np.finfo(float).tiny
+    noise = np.fmax(np.maximum(usual, local / _NORMAL_MEDIAN), rounding)
+    return Split(adjusted, _running_median(filled, _WINDOW), noise, drift)
+
+
+def find_breaks(parts: Split, threshold: float, patience: int) -> Breaks:
+    """Return the jumps of a one-row split. One that is undone within `patience` is a shock."""
+    trend, noise = parts.trend[0], 2**0.5 * parts.noise[0]
+    jumps = 1 + np.flatnonzero(np.abs(np.diff(trend)) > threshold * noise[1:])
+    found = Breaks([], [])
+    while len(jumps):
+        first = stop = int(jumps[0])
+        away = (trend[first : first + patience] - trend[first - 1]) / noise[first]
+        back = np.flatnonzero(away * np.sign(away[0]) < 2)
+        if len(back):
+            stop = first + int(back[0])
+            found.shocks.append((first, stop))
+        else:
+            # Jumps that come in quick succession are one event.
+            for jump in jumps[1:].tolist():
+                stop = jump if jump - stop <= _WINDOW else stop
+            found.shifts.append((first, stop))
+        jumps = jumps[jumps > stop]
+    return found if len(found.shifts) <= _MOST_SHIFTS else Breaks(found.shocks, [])
+
+
+def size_of_shift(parts: Split, first: int, stop: int) -> Array:
+    """Return the change in each row from the columns before `first` to those from `stop` on."""
+    before = quantile(parts.adjusted[:, max(first - _WINDOW, 0) : first])
+    return np.nan_to_num(quantile(parts.adjusted[:, stop : stop + _WINDOW]) - before)
