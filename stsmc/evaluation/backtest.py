@@ -1,6 +1,7 @@
 """Rolling-origin evaluation of forecasts."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 from .._types import horizon, whole_number
 from ..batch.threads import progress_bar
+from ..data.calendar import Calendar
+from ..data.frames import as_frame, labelled
 from ..data.reading import pair, read_exog, read_series
 from ..results.predictor import inference_of
 from ..results.report import Report, Reported
@@ -53,7 +56,8 @@ def backtest(
 
     Parameters
     ----------
-    model : Model or PAR
+    model : Model, PAR or `auto`
+        To give `auto` options, pass ``functools.partial(auto, holidays="US")``.
     y : array_like or Series
     h : int
         The longest horizon. Late origins forecast only as far as the data go.
@@ -75,6 +79,9 @@ def backtest(
     -------
     Backtest
     """
+    automatic = callable(model)
+    if automatic and log:
+        raise ValueError("auto chooses between levels and logs itself, so leave out log=True")
     columns = [c for component in getattr(model, "components", ()) for c in component.exog_columns]
     y, exog = pair(y, exog, columns)
     values, calendar, names = read_series(y)
@@ -83,23 +90,27 @@ def backtest(
     if initial >= n:
         raise ValueError(f"initial is {initial}, which leaves none of the {n} steps to forecast")
     series = pd.Series(values[:, 0], calendar.labels(n), name=names[0])
-    regressors = pd.DataFrame(read_exog(exog, columns, calendar, n), series.index)
+    if automatic and exog is not None:
+        regressors = _by_step(exog, calendar, n).set_axis(series.index)
+    else:
+        regressors = pd.DataFrame(read_exog(exog, columns, calendar, n), series.index)
+    estimate = model if automatic else partial(model.fit, log=log)
 
     def given(first: int, last: int) -> dict[str, Any]:
-        return {"exog": regressors.iloc[first:last]} if columns else {}
+        return {"exog": regressors.iloc[first:last]} if regressors.shape[1] else {}
 
     fit, tables = None, {}
     with progress_bar(len(range(initial, n, step)), " origins", None) as bar:
         for origin in range(initial, n, step):
             if fit is None or refit:
-                fit = model.fit(series.iloc[:origin], log=log, **given(0, origin))
+                fit = estimate(series.iloc[:origin], **given(0, origin))
+                lag = _usual_lag(fit) if period is None else whole_number(period, "period")
             else:
                 fit = fit.update(
                     series.iloc[origin - step : origin], **given(origin - step, origin)
                 )
             actual = series.iloc[origin : origin + h]
             table = fit.forecast(len(actual), level, **given(origin, origin + h))
-            lag = inference_of(fit).period if period is None else whole_number(period, "period")
             table.insert(0, "actual", actual.to_numpy())
             table["scale"] = series.iloc[:origin].diff(lag).abs().mean()
             table = table.rename_axis("date").reset_index()
@@ -113,3 +124,16 @@ def backtest(
     grouped = pd.DataFrame(parts).groupby("horizon")
     table = grouped.mean().assign(rmse=lambda t: np.sqrt(t["rmse"]), count=grouped.size())
     return Backtest(table, forecasts)
+
+
+def _usual_lag(fit: Any) -> int:
+    periods = getattr(fit, "periods", ())  # of an automatic fit
+    return round(min(periods)) if periods else inference_of(fit).period
+
+
+def _by_step(exog: Any, calendar: Calendar, count: int) -> pd.DataFrame:
+    """Return all columns of `exog` with a row a step. Unlike `read_exog`, this keeps text."""
+    table = pd.DataFrame(labelled(as_frame(exog), beside=calendar))
+    numbers = pd.DataFrame({"row": np.arange(len(table))}, table.index)
+    rows = read_exog(numbers, ["row"], calendar, count)["row"]
+    return table.reset_index(drop=True).reindex(rows)
