@@ -9,7 +9,9 @@ import pandas as pd
 
 from .._types import LONGEST_HORIZON, Array, horizon, one_of, warn, whole_number
 from ..data.extension import with_future, with_new_rows
+from ..data.layout import is_long
 from ..data.panel import Panel
+from ..data.reading import pair
 from ..data.slicing import cut_exog, cut_observations
 from ..data.sources import Names, Source
 from ..data.types import ManySeries
@@ -273,6 +275,8 @@ class BaseBatch(Reported, Storable):
             As for `forecast`. A long frame holds its own regressors.
         """
         history, names, stack = self._source, self._names, PanelStack()
+        if exog is None and isinstance(new, pd.DataFrame) and not is_long(new, names):
+            new, exog = pair(new, None, list(history.end_of(slice(0, 1)).exog))
         y, x = cut_observations(new, history.keys, names), cut_exog(exog, history.keys, names)
 
         def read(piece: slice) -> Panel:

@@ -218,7 +218,11 @@ class Calendar:
         local = stamps.tz_localize(None)
         if self._duration is not None:
             since = local - self.start.tz_localize(None)
-            return np.divmod(since.to_numpy(), self._duration.to_numpy())
+            steps, rest = np.divmod(since.to_numpy(), self._duration.to_numpy())
+            if stamps.tz is not None and (off := rest.astype(bool)).any():
+                # A label whose time the clock skipped has moved forward.
+                rest = off & (stamps != self._localise(local - pd.TimedeltaIndex(rest)))
+            return steps, rest
         days = self._working_days
         return self._search(local) if days is None else self._count_working(local, days)
 

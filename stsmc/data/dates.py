@@ -10,7 +10,7 @@ from pandas import offsets
 from .._types import Array
 from .calendar import Calendar
 from .codes import are_codes, read_codes
-from .frequency import common_step, infer_offset, refuse_far, refuse_uneven
+from .frequency import common_step, infer_offset, refuse_uneven
 from .spelling import LabelError, read_text, refuse_labels
 
 Labels: TypeAlias = pd.Index | pd.Series | list[Any]
@@ -116,9 +116,7 @@ def find_calendar(labels: Labels) -> tuple[Calendar, Array | None]:
             )
         calendar = Calendar(int(ordered[0]), common_step(ordered.to_numpy()), index.name)
     steps = calendar.steps_of(index)
-    refuse_far(index, steps)
-    if not stated:
-        refuse_uneven(index, steps)
+    refuse_uneven(index, steps, stated)
     return calendar, steps
 
 

@@ -11,6 +11,7 @@ They are the first of these that the frame has:
 """
 
 import datetime
+import re
 from collections.abc import Collection, Hashable, Mapping
 from numbers import Real
 from typing import Any
@@ -27,6 +28,7 @@ from .spelling import looks_like_date
 _UNNAMED = "unnamed: "  # how read_csv names a column with no heading, such as a saved index
 _TIME_NAMES = {"ds", "date", "time", "datetime", "timestamp", "period", "t", "step"}
 _TIME_NAMES |= {"year", "quarter", "month", "week", "day", "hour", f"{_UNNAMED}0"}
+_YEAR = re.compile(r"[^\W\d_].*\b(19|20)\d\d\b")  # as in a date in another language
 _DATE_TYPES = (datetime.date, np.datetime64, pd.Period)
 _DATE_PARTS = (("year", "month", "day"), ("year", "month"), ("year", "quarter"))
 
@@ -36,9 +38,15 @@ def folded(name: Hashable) -> str:
     return str(name).strip().casefold()
 
 
+def headings(frame: pd.DataFrame) -> dict[str, Hashable]:
+    """Return the names of a frame's columns that are text, each under its `folded` form."""
+    names = [] if frame.columns.dtype.kind in "iuf" else frame.columns.tolist()
+    return {folded(name): name for name in names if isinstance(name, str)}
+
+
 def count_of(frame: pd.DataFrame, name: Hashable) -> int:
     """Return how many of a frame's columns have a name."""
-    return sum(column == name for column in frame.columns)
+    return sum(column == name for column in frame.columns.tolist())
 
 
 def has_labels(data: object) -> bool:
@@ -117,7 +125,8 @@ def label_columns(
     index, known = frame.index, None if beside is None else beside.name
     if index.nlevels > 1 or holds_dates(index) or (frame.shape[1] == 1 and not values):
         return []
-    others = frame.drop(columns=[name for name in values if name in frame.columns])
+    taken = [name for name in values if name in frame.columns]
+    others = frame.drop(columns=taken) if taken else frame
     if known is not None and known != index.name and count_of(others, known) == 1:
         return [known]
     own = has_labels(frame) and index.dtype.kind in "iuf"
@@ -132,14 +141,14 @@ def label_columns(
         raise ValueError(f"there are dates in the columns {dated}; make the right one the index")
     if dated or index.name is not None:
         return dated
-    named = {folded(name): name for name in others if folded(name) in _TIME_NAMES}
+    named = {word: name for word, name in headings(others).items() if word in _TIME_NAMES}
     for parts in _DATE_PARTS:
         if named.keys() >= set(parts) and are_years(_whole(others[named["year"]])):
             return [named[part] for part in parts]
     # Among series only the first column is tried by its numbers, since a series may look so too.
     tried = others.columns[:1] if beside is None else others.columns
     found = [name for name in named.values() if _may_be_times(others[name])]
-    found += [name for name in tried if _counts_dates(others[name], beside is not None)]
+    found += [name for name in tried if _hints_at_time(others[name], beside is not None)]
     return sorted(found, key=lambda name: folded(name).startswith(_UNNAMED))[:1]
 
 
@@ -184,11 +193,16 @@ def _may_be_times(column: pd.Series) -> bool:
     return bool((steps > 0).all() or (steps < 0).all() or shuffled)
 
 
-def _counts_dates(column: pd.Series, spare: bool) -> bool:
-    """Whether a column's numbers look like dates. Less will do if it is `spare`, and no series."""
+def _hints_at_time(column: pd.Series, spare: bool) -> bool:
+    """Whether a column's values suggest times. Less will do if it is `spare`, and no series."""
+    if column.ndim == 1 and column.dtype.kind == "O":
+        mentions = [isinstance(text, str) and _YEAR.search(text) for text in column.iloc[:9]]
+        return all(mentions) and len(column) > 1 and column.is_unique
     numbers = _whole(column)
     if len(numbers) < (2 if spare else 3):
         return False
+    if spare and len(numbers) > 3 and np.ptp(np.diff(numbers)) == 0 and numbers[0] > numbers[1]:
+        return True  # a count of steps or days, newest first
     if are_years(numbers):
         consecutive = numbers.is_unique and np.ptp(numbers) == len(numbers) - 1
         falling = spare and numbers.is_monotonic_decreasing and np.ptp(numbers) > 0
@@ -231,10 +245,11 @@ def _comparable(labels: pd.Index, calendar: Calendar) -> bool:
 
 def _padding(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
     """Return the columns with no heading that are empty or only number the rows."""
-    unnamed = [name for name in frame if folded(name).startswith(_UNNAMED) and name not in used]
+    unnamed = [name for word, name in headings(frame).items() if word.startswith(_UNNAMED)]
     return [
         name
         for name in unnamed
+        if name not in used
         if frame[name].isna().all() or (name == frame.columns[0] and _may_be_times(frame[name]))
     ]
 

@@ -48,6 +48,8 @@ def beyond_far_gap(steps: Array, history: int = 0) -> Array:
     """
     ordered = np.sort(np.append(steps, -1) if history else steps)
     gaps = np.diff(ordered)
+    if gaps.max(initial=0) <= FAR:
+        return np.zeros(len(steps), dtype=bool)
     usual = 1 if history >= len(gaps) - 1 else np.median(gaps)
     far = gaps > max(FAR, 50 * usual)
     if gaps[far].sum() <= 2 * (history + gaps[~far].sum()) or not far.any():
@@ -56,26 +58,27 @@ def beyond_far_gap(steps: Array, history: int = 0) -> Array:
     return np.asarray(stretch != (0 if history else _commonest(stretch)))
 
 
-def refuse_far(index: pd.Index, steps: Array) -> None:
-    """Name a label that lies far from the rest."""
+def find_fault(steps: Array, stated: bool) -> tuple[Array, str] | None:
+    """Flag the labels that speak against their grid, and say why. A `stated` one needs no proof."""
     if (far := beyond_far_gap(steps)).any():
-        raise _uneven(index, far, "lies far from the others")
-
-
-def refuse_uneven(index: pd.Index, steps: Array) -> None:
-    """Name the first label at fault, if the labels do not bear out the grid inferred for them."""
-    if len(steps) < 2:
-        return
+        return far, "lies far from the others"
+    if stated or len(steps) < 2:
+        return None
     ordered = np.sort(steps)
     gaps = np.diff(ordered)
-    usual = _commonest(gaps)
-    odd = steps % usual != _commonest(steps % usual)
-    sparse = len(steps) < _LEAST_FILL * (ordered[-1] + 1)
-    dense = 2 * np.count_nonzero(gaps == 1) > len(gaps)
-    if odd.any() and (gaps.min() > 1 or (_are_few(odd) and not dense)):
-        raise _uneven(index, odd, "does not keep to the step of the others")
-    if sparse:
-        raise _uneven(index, steps == ordered[gaps.argmax() + 1], "follows a long gap")
+    if (usual := _commonest(gaps)) > 1:
+        odd = steps % usual != _commonest(steps % usual)
+        if odd.any() and (gaps.min() > 1 or _are_few(odd)):
+            return odd, "does not keep to the step of the others"
+    if len(steps) < _LEAST_FILL * (ordered[-1] - ordered[0] + 1):
+        return steps == ordered[gaps.argmax() + 1], "follows a long gap"
+    return None
+
+
+def refuse_uneven(index: pd.Index, steps: Array, stated: bool) -> None:
+    """Name the first label that `find_fault` flags."""
+    if fault := find_fault(steps, stated):
+        raise _uneven(index, *fault)
 
 
 def infer_offset(index: pd.DatetimeIndex) -> offsets.BaseOffset:
@@ -85,10 +88,15 @@ def infer_offset(index: pd.DatetimeIndex) -> offsets.BaseOffset:
     local = index.tz_localize(None)
     days = local.normalize()
     clock = (local - days).asi8
-    if (odd := clock != _commonest(clock)).any():
-        if _are_few(odd) and days[~odd].size > 2:
+    usual = days + pd.Timedelta(_commonest(clock), unit=index.unit)
+    odd = local != usual
+    if odd.any() and index.tz is not None:  # the clock may have skipped the usual time
+        odd &= index != usual.tz_localize(index.tz, "NaT", nonexistent="shift_forward")
+    if odd.any():
+        ticks = np.sort(index.asi8)
+        step = pd.Timedelta(common_step(ticks), unit=index.unit)
+        if _are_few(odd) and np.median(np.diff(ticks)) > common_step(ticks) and len(odd) > 3:
             raise _uneven(index, odd, "is not at the others' time of day")
-        step = pd.Timedelta(common_step(np.sort(index.asi8)), unit=index.unit)
         if step == _HOUR and (opening := _business_hours(index, local)):
             return opening
         hours, rest = divmod(step, _HOUR)

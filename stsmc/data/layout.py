@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .frames import count_of, folded, has_labels, labelled
+from .frames import count_of, folded, has_labels, headings, labelled
 from .numbers import is_text
 
 Names = tuple[Hashable, Hashable, Hashable]  # of a long frame's identifier, date and value
@@ -33,7 +33,7 @@ def is_long(data: object, names: Names) -> bool:
 
 def _sign_of_long(frame: pd.DataFrame, names: Names) -> str | None:
     """Say why a frame that lacks the columns of a long one cannot be taken as wide."""
-    columns = {folded(name): name for name in frame.columns}
+    columns = headings(frame)
     identifier, date, value = (columns.get(folded(name)) for name in names)
     if identifier is not None or (date is not None and value is not None):
         return f"it has a column {date if identifier is None else identifier!r}"

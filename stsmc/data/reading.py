@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._types import Array, check_size
 from .calendar import PLAIN, Calendar
-from .codes import YEARS
+from .codes import are_codes, are_years
 from .dates import find_calendar, parse_labels, refuse_duplicates
 from .frames import as_frame, count_of, has_labels, labelled
 from .frequency import beyond_far_gap
@@ -129,10 +129,11 @@ def _is_row(data: pd.Series, columns: Sequence[Hashable]) -> bool:
 
 def _as_row(row: pd.Series, calendar: Calendar | None) -> pd.DataFrame | dict[Hashable, Any]:
     """Return a row as a frame, or as a mapping if its name is no label but a row number."""
-    dated = calendar is not None and calendar.dated
-    if row.name is None or (
-        dated and isinstance(row.name, Integral) and int(row.name) < YEARS.start
-    ):
+    named = row.name is not None
+    if calendar is not None and calendar.dated and isinstance(row.name, Integral):
+        label = pd.Index([row.name])
+        named = are_codes(label) or (are_years(label) and calendar.period == 1)
+    if not named:
         return dict(row.items())
     return row.to_frame().T.infer_objects()
 

@@ -11,7 +11,7 @@ from .._types import Array
 from .calendar import OFF, PLAIN, Calendar
 from .dates import find_calendar, read_labels, refuse_duplicates
 from .frames import labelled
-from .frequency import RARE
+from .frequency import RARE, find_fault
 from .layout import Names, distinct, group_rows, is_long, refuse_lacking, without_blank_rows
 from .numbers import as_pandas, to_floats
 from .panel import Panel, concatenate, positions, ranges
@@ -262,10 +262,14 @@ class LongFrame:
         adjacent = np.append((filled[1:] > 0) & (filled[:-1] > 0), False)
         adjacent[np.cumsum(length) - 1] = False
         # Whatever could have another calendar, or be refused, is left to be read by itself.
-        odd |= (panel.count(filled > 1) > 0) | (3 * counts < length)
+        odd |= panel.count(filled > 1) > 0
+        neighbours = panel.count(adjacent)
+        if not self.stated:
+            odd |= (counts > 1) & (neighbours == 0)
+        for i in np.flatnonzero(~odd & ((2 * neighbours < counts) | (3 * counts < length))):
+            odd[i] = bool(find_fault(steps[edges[i] : edges[i] + counts[i]], self.stated))
         if self.stated:
             return panel, odd
-        odd |= (counts > 1) & (2 * panel.count(adjacent) < counts)
         if self.calendar.step == pd.offsets.Day():
             weekend = (panel.steps + self.calendar.season(7)) % 7 >= 5
             odd |= panel.count(weekend & (filled > 0)) < RARE * panel.count(weekend)

@@ -129,6 +129,8 @@ def test_regressors_are_matched_by_year(name):
         (Y, {"Year": MONTHS.year}),
         (Y, {"when": MONTHS.strftime("%b-%y")}),
         (Y, {"t": range(40)}),
+        (Y, {"serial": range(43101, 43141)}),
+        (Y, {"mois": MONTHS.strftime("mois %m de %Y")}),
         (Y, {"time": 2018 + np.arange(40) / 12}),
         (Y, {"Month": MONTHS.strftime("%B")}),
         (Y.to_numpy(), {"when": MONTHS}),
@@ -158,6 +160,21 @@ def test_one_row_of_regressors(columns, index):
         fit.update(Y.iloc[39], exog=exog.iloc[38])
 
 
+def test_a_rows_number_is_not_taken_for_a_year():
+    row = pd.Series({"x": X[39]}, name=1999)
+    assert_allclose(
+        WITH_X.at(Y[:39], PARAMS, X[:39]).update(Y.iloc[39], row).loglik, EXPECTED.loglik
+    )
+
+
+def test_a_sparse_series_in_a_long_frame_is_read_as_it_is_alone():
+    rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", periods=60)
+    rows = {key: days[rng.random(60) < rng.uniform(0.1, 0.9)] for key in range(30)}
+    series = {key: pd.Series(rng.random(len(kept)), kept) for key, kept in rows.items()}
+    long = pd.concat(series, names=["unique_id", "ds"]).reset_index(name="y")
+    assert_frame_equal(MODEL.fit_many(long).table, MODEL.fit_many(series).table)
+
+
 def test_several_series_with_a_column_of_dates():
     wide = FRAME.assign(x=X + NOISE.cumsum())
     indexed = wide.drop(columns="ds").set_axis(MONTHS.rename("month"))
@@ -172,6 +189,13 @@ def test_several_series_with_a_column_of_dates():
         joint.fit(wide[5:]).update(wide[:5]).forecast(1),
         joint.fit(indexed[:35]).update(indexed[35:]).forecast(1),
     )
+
+
+def test_a_wide_frame_may_hold_its_regressors():
+    wide = FRAME.rename(columns={"ds": "month"}).assign(z=NOISE)
+    batch = WITH_X.fit_many(wide[:35]).update(wide[35:])
+    assert batch.table["nobs"].to_dict() == {"y": 40, "z": 40}
+    assert_allclose(batch.loglik["y"], WITH_X.loglik(Y, batch.params.loc["y"], X))
 
 
 def stores(columns, times=range(2000, 2020), keys=(1, 2)):

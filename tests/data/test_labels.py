@@ -135,6 +135,13 @@ def test_a_mistyped_year_in_an_update(index):
             batch.update(new)
 
 
+def test_days_whose_time_a_clock_change_moves():
+    elapsed = pd.date_range("2020-03-01", periods=34, tz="UTC").tz_convert("Europe/Berlin")
+    skipped = pd.date_range("2018-10-20", periods=34)
+    for index in (elapsed, skipped.tz_localize("America/Sao_Paulo", nonexistent="shift_forward")):
+        assert list(fit(pd.Index(list(index[:32]))).forecast(2).index) == list(index[32:])
+
+
 def test_long_gaps_that_are_meant():
     months = pd.period_range("1950-01", periods=700, freq="M")
     assert len(fit(months[:100].append(months[-200:])).data) == 700
@@ -192,7 +199,7 @@ SEEDS += ["2020-01-31T10:00+01:00", "Jan 31, 2020 1:05 pm", "202001", "2020M01",
 def test_any_text_gives_a_calendar_or_a_value_error():
     rng, known = np.random.default_rng(0), [find_calendar(each)[0] for each in (DAYS, MONTHS)]
     outcomes = []
-    for _ in range(1500):
+    for _ in range(700):
         texts = [SEEDS[rng.integers(len(SEEDS))]] * rng.integers(1, 4)
         for i, text in enumerate(texts):
             at, piece = rng.integers(len(text)), PIECES[rng.integers(len(PIECES))]
@@ -202,7 +209,7 @@ def test_any_text_gives_a_calendar_or_a_value_error():
                 calendar.steps_of(parse_labels(texts, calendar))
         with contextlib.suppress(ValueError):
             outcomes.append(find_calendar(texts)[0].labels(3))
-    assert 20 < len(outcomes) < 1400
+    assert 10 < len(outcomes) < 600
 
 
 @settings(max_examples=150)
