@@ -66,6 +66,12 @@ class HolidayCalendar:
     weekends: Array
     known: tuple[int, int] | None
 
+    def __post_init__(self) -> None:
+        aligned = self.days.shape == self.which.shape == self.kinds.shape == (len(self.days),)
+        named = np.isin(self.which, np.arange(len(self.names))).all()
+        if not (aligned and named and self.weekends.shape[1:] == (7,) and len(self.weekends)):
+            raise ValueError("the dates and the names of the holidays do not match")
+
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
         arrays = (self.days, self.which, self.kinds, self.weekends)
