@@ -14,6 +14,7 @@ from .batch.batch import Batch
 from .batch.distributed import DaskBatch
 from .components.arma import ARMA
 from .components.cycle import Cycle
+from .components.families import Binomial, Gamma, NegativeBinomial, Poisson, StudentT
 from .components.holidays import Holidays
 from .components.irregular import Irregular
 from .components.regression import Intervention, Regression
@@ -27,6 +28,8 @@ from .evaluation.compare import compare
 from .kernels import FilterError
 from .model import Model
 from .multivariate.sutse import SUTSE
+from .nongaussian.batch import LaplaceBatch
+from .nongaussian.fit import LaplaceFit
 from .periodic.heteroscedasticity import (
     heteroscedasticity_scan,
     heteroscedasticity_test,
@@ -46,22 +49,29 @@ __all__ = [
     "AutoBatch",
     "AutoFit",
     "Batch",
+    "Binomial",
     "Cycle",
     "DaskBatch",
     "FilterError",
     "Fit",
     "FitWarning",
+    "Gamma",
     "Holidays",
     "Intervention",
     "Irregular",
+    "LaplaceBatch",
+    "LaplaceFit",
     "Level",
     "Model",
+    "NegativeBinomial",
     "Periodic",
+    "Poisson",
     "Regression",
     "Seasonal",
     "Slope",
     "StateSpace",
     "StationaryForm",
+    "StudentT",
     "TradingDays",
     "aggregation_variances",
     "auto",

@@ -234,15 +234,27 @@ class Model(Estimable):
         Batch
             A `DaskBatch` for a Dask frame.
         """
+        from .batch.batch import Batch
         from .batch.fit_many import fit_many
+        from .components.density import density_in
+        from .nongaussian.batch import LaplaceBatch
 
-        return fit_many(self, data, threads, exog, log, method, columns, progress, start)
+        kind = LaplaceBatch if density_in(self.components) else Batch
+        return fit_many(kind, self, data, threads, exog, log, method, columns, progress, start)
 
     @cached_property
     def _assembler(self) -> Assembler:
         from .components.assembly import Assembler
 
         return Assembler(self.components)
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        from .components.density import density_in
+        from .fitting.fitter import Fitter
+        from .nongaussian.fitter import LaplaceFitter
+
+        return LaplaceFitter(self) if density_in(self.components) else Fitter(self)
 
 
 @storable

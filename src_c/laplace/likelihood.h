@@ -124,8 +124,9 @@ static void report_signal(const Search *s, const Problem *p) {
     const int64_t first = start_of(&s->given.data, p->index);
     for (int64_t t = 0; t < p->length; t++) {
         const Step *step = p->steps + t;
+        const double move = p->drifts ? 0 : step->move; /* stays where the variance is right */
         if (s->output.mode)
-            s->output.mode[first + t] = isnan(step->seen.y) ? NAN : step->theta + step->move;
+            s->output.mode[first + t] = isnan(step->seen.y) ? NAN : step->theta + move;
         if (s->output.variance)
             s->output.variance[first + t] = isnan(step->seen.y) ? NAN : step->V;
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from .._types import one_of, whole_number
+from ..components.density import refuse_density
 from ..data.types import SeriesLike, TableLike
 from ..model import Model, assembler_of
 from ..multivariate.structure import MOST_SERIES
@@ -105,6 +106,7 @@ def read_all_models(model: PartModels, direct: Model | None, parts: Parts) -> Mo
         raise TypeError(f"direct must be a model of one series, not a {type(direct).__name__}")
     names = list(parts.frame)
     models = Models(read_models(model, names), model if isinstance(model, SUTSE) else None, direct)
+    refuse_density([c for each in models.each for c in each.components], "comparing totals")
     if models.joint is not None and len(names) <= MOST_SERIES:
         # A mistake in the user's own joint model is an error, and not a reason to leave it out.
         assembler_of(models.joint).structure(parts.calendar, names)

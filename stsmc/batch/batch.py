@@ -41,6 +41,9 @@ class Batch(BaseBatch):
     model : Model
     """
 
+    panel_type = PanelFit
+    inference_type, fit_type = Inference, Fit
+
     def __init__(
         self,
         model: Model,
@@ -98,12 +101,11 @@ class Batch(BaseBatch):
         one = self._prepare(panel)
         sample = Sample(one.y[:, None], one.x, panel.calendar(0), list(panel.keys), self._log)
         converged = self._status[i] != NOT_CONVERGED
-        return Fit(
-            Inference(self.model, sample, self._outcome.values[i].copy(), self._method, converged)
-        )
+        given = self.model, sample, self._outcome.values[i].copy(), self._method, converged
+        return self.fit_type(self.inference_type(*given))
 
     def _prepare(self, panel: Panel, continues: bool = False) -> PanelFit:
-        return PanelFit(self.model, panel, self._log, self._method, continues)
+        return self.panel_type(self.model, panel, self._log, self._method, continues)
 
     def _runs(self) -> Iterator[tuple[pd.Index, FilterRun]]:
         for piece in split(self._source.length, self._states, 1):

@@ -98,7 +98,7 @@ def of_long_series(prepared: PanelFit, outcome: Outcome) -> list[EndStates]:
     """Return the states of those series of a panel that are long enough to have one."""
     panel, found = prepared.panel, []
     steps = np.where(np.isnan(outcome.loglik), -1, panel.length - prepared.leading)
-    long = steps >= _shortest(prepared.structure)
+    long = (steps >= _shortest(prepared.structure)) & prepared.keeps_states
     for group, _, run in prepared.runs(outcome.values, long, trim=True):
         if steps[group].max() < _shortest(run.structure):  # on these dates it has more states
             continue

@@ -20,12 +20,13 @@ from .batch import Batch
 from .distributed import DaskBatch, on_dask
 from .end_states import EndStates, of_long_series
 from .history import History
-from .panel_fit import Outcome, PanelFit, joined
+from .panel_fit import Outcome, joined
 from .partitions import is_dask
 from .threads import in_parallel, split, thread_count
 
 
 def fit_many(
+    kind: type[Batch],
     model: Model,
     data: Any,
     threads: int | None,
@@ -58,7 +59,7 @@ def fit_many(
     starts = None if start is None else _read_starts(structure, start, source.keys)
 
     def fit_piece(piece: slice) -> tuple[Outcome, Panel, list[EndStates]]:
-        prepared = PanelFit(model, source.take(piece), log, method)
+        prepared = kind.panel_type(model, source.take(piece), log, method)
         own = None if starts is None else starts[piece]
         outcome = prepared.fit(own, retry=isinstance(start, pd.DataFrame))
         states = [each.take(slice(None), piece.start) for each in of_long_series(prepared, outcome)]
@@ -67,7 +68,7 @@ def fit_many(
     pieces = split(source.length, structure.states, count)
     outcomes, ends, states = zip(*in_parallel(fit_piece, pieces, count, progress))
     history = History(source, replace(concatenate(ends), keys=source.keys))
-    return Batch(model, history, joined(outcomes), log, method, names, threads, [*chain(*states)])
+    return kind(model, history, joined(outcomes), log, method, names, threads, [*chain(*states)])
 
 
 def _fit_part(fit: Callable[..., Batch], start: Any, key: Hashable, part: Partition) -> Batch:

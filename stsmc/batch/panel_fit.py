@@ -41,6 +41,10 @@ class PanelFit:
     A panel that `continues` earlier data may have series with no observations.
     """
 
+    run_type = FilterRun
+    estimate = staticmethod(estimate)
+    keeps_states = True  # whether a series' last state is all that later steps need
+
     def __init__(
         self, model: Model, panel: Panel, log: bool, method: str, continues: bool = False
     ) -> None:
@@ -140,7 +144,7 @@ class PanelFit:
             yield (
                 group,
                 rows,
-                FilterRun(structure, *data, values[group], self.method, length=length),
+                self.run_type(structure, *data, values[group], self.method, length=length),
             )
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -187,11 +191,14 @@ class PanelFit:
             wanted = ~(fitted if given is None else np.isnan(given.sum(axis=(1, 2))))
             for group, _, run in self.runs(values, wanted, trim=True):
                 own = None if given is None else given[group]
-                found = estimate(run.structure, run.rows(), self.method, own, defaults=own is None)
+                found = self.estimate(run.structure, run.rows(), self.method, own, own is None)
                 values[group], converged[group] = found.values, found.converged
                 fitted[group] = found.loglik > -np.inf
         self._refuse(~fitted, "no finite likelihood")
         return self.evaluate(values, converged)
+
+    def _summary(self, group: Array, run: FilterRun) -> Array:
+        return run("loglik", layout=layout_for(run.structure))["summary"]
 
     def evaluate(self, values: Array, converged: Array) -> Outcome:
         """Return the outcome at given parameters."""
@@ -199,7 +206,7 @@ class PanelFit:
         notes = _all_ok(len(values))
         notes[~converged] = NOT_CONVERGED
         for group, _, run in self.runs(values, ~np.isnan(values.sum(axis=1)), trim=True):
-            summary = run("loglik", layout=layout_for(run.structure))["summary"]
+            summary = self._summary(group, run)
             loglik[group] = np.where(summary["exact"] > 0, np.inf, summary["loglik"])
             resolved[group], notes[group[summary["exact"] > 0]] = (summary["resolved"], DEGENERATE)
             for j in np.flatnonzero(summary["status"]).tolist():

@@ -26,8 +26,12 @@ from .checks import blurred_by_gaps, check_identified, refuse_too_few, refuse_un
 class Fitter:
     """Does the work behind one model's methods. `fitter_of` gives a model's own.
 
-    Another kind of model overrides `read_values`, `starts`, `polish` or `result`.
+    Another kind of model overrides `read_values`, `starts`, `polish` or `result`, and
+    one that is not Gaussian also `inference_type` and `estimate`.
     """
+
+    inference_type = Inference
+    estimate = staticmethod(estimate)
 
     def __init__(self, model: Estimable) -> None:
         self.model, self.assembler = model, assembler_of(model)
@@ -49,14 +53,15 @@ class Fitter:
         self, sample: Sample, method: str, start: Starts | None = None, also_defaults: bool = False
     ) -> Fit:
         """Return the maximum likelihood fit, from the default starts or from given ones."""
-        run = FilterRun.of(self.model, sample, np.empty(0), method)
+        run = self.inference_type.run_type.of(self.model, sample, np.empty(0), method)
         structure = run.structure
         refuse_too_few(structure, int(np.count_nonzero(~np.isnan(run.y))), estimating=True)
         refuse_unidentified(run)
         starts = (
             self.starts(sample, method) if start is None else structure.read_starts(start)[None]
         )
-        found = estimate(structure, run.rows(), method, starts, also_defaults or starts is None)
+        defaults = also_defaults or starts is None
+        found = self.estimate(structure, run.rows(), method, starts, defaults)
         if not found.loglik[0] > -np.inf:
             # Let the filter name the cause.
             run.values = structure.some_values() if starts is None else starts[0, 0]
@@ -73,7 +78,7 @@ class Fitter:
         return self._checked(sample, values, method, converged=True)
 
     def _checked(self, sample: Sample, values: Array, method: str, converged: bool) -> Fit:
-        inference = Inference(self.model, sample, values, method, converged)
+        inference = self.inference_type(self.model, sample, values, method, converged)
         check_identified(inference.run, inference.totals)
         if inference.degenerate:
             warn("the fit is degenerate: the model matches the data exactly, with no noise at all")
@@ -86,7 +91,7 @@ class Fitter:
     ) -> tuple[FilterRun, float]:
         """Return the run at given parameters and its log-likelihood, without copying the data."""
         sample = self.read(y, exog, log=False, copy=False)
-        run = FilterRun.of(self.model, sample, np.empty(0), method)
+        run = self.inference_type.run_type.of(self.model, sample, np.empty(0), method)
         run.values = run.structure.read_parameters(params)
         try:
             totals = run.totals(run("loglik"))
@@ -115,7 +120,7 @@ class Fitter:
         check_size("the simulation", n, structure.states + structure.series)
         x = structure.read_design(exog, calendar, np.ones(n, dtype=bool))
         values, centre = structure.read_parameters(params), np.zeros((1, structure.series))
-        run = FilterRun(structure, np.empty(0), x, centre, values, "standard")
+        run = self.inference_type.run_type(structure, np.empty(0), x, centre, values, "standard")
         y, index = run.simulate(n, 1, np.random.default_rng(seed))[0], calendar.labels(n)
         if structure.names is None:
             return pd.Series(y[:, 0], index)

@@ -6,6 +6,7 @@ from typing import TypeAlias
 from .._types import whole_number
 from ..components.assembly import Assembler, adapt, name_components
 from ..components.base import Component
+from ..components.density import refuse_density
 from ..data.calendar import PLAIN, Calendar
 from ..model import Model
 from .structure import Form, LinkedStructure
@@ -24,7 +25,9 @@ class JointAssembler(Assembler):
         distinct = list(models.values()) if isinstance(models, Mapping) else [models]
         if not distinct or not all(isinstance(model, Model) for model in distinct):
             raise TypeError("SUTSE takes a model, or a mapping from columns to models")
-        super().__init__([component for model in distinct for component in model.components])
+        components = [component for model in distinct for component in model.components]
+        refuse_density(components, "SUTSE")
+        super().__init__(components)
         self.columns, self._shared = columns, distinct[0]
         self._own: dict[Hashable, Model] = (
             dict(models.items()) if isinstance(models, Mapping) else {}

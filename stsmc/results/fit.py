@@ -211,7 +211,7 @@ class Fit(Predictor[Inference]):
         Each is the t-value that an intervention would have there: ``irregular`` for a pulse,
         ``level`` for a step and ``slope`` for a change of slope.
         """
-        return self._frames(decomposition.auxiliary_residuals(self._inference.whole))
+        return self._frames(self._inference.auxiliary_residuals())
 
     def outliers(self, threshold: float = 3.0) -> pd.DataFrame:
         """List the outliers and level breaks whose auxiliary residual passes a threshold.
@@ -222,7 +222,7 @@ class Fit(Predictor[Inference]):
             By date, largest first: the ``kind`` of `Intervention` to try, and the ``residual``.
         """
         structure, tables = self._inference.whole.structure, []
-        for series, named in enumerate(decomposition.auxiliary_residuals(self._inference.whole)):
+        for series, named in enumerate(self._inference.auxiliary_residuals()):
             kinds = {"irregular": "pulse"} | {
                 p.name: "step" for p in structure.find("level", series)
             }

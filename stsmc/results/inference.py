@@ -69,6 +69,8 @@ class Inference(Predictions):
     state after a `ForgottenSample`, as `arguments` records it.
     """
 
+    run_type = FilterRun
+
     def __init__(
         self,
         model: Estimable,
@@ -85,7 +87,7 @@ class Inference(Predictions):
             structure = assembler_of(model).structure(sample.calendar, sample.names, end["first"])
             y, x = np.empty((0, structure.series)), np.empty((0, structure.columns))
             position = sample.steps, sample.steps - end["first"], end["state"]
-            run = FilterRun(structure, y, x, end["centre"], values, method, *position)
+            run = self.run_type(structure, y, x, end["centre"], values, method, *position)
             self._end = Totals(*end["totals"]), run
 
     def arguments(self) -> dict[str, Any]:
@@ -111,12 +113,12 @@ class Inference(Predictions):
     @cached_property
     def run(self) -> FilterRun:
         """The run from the first observation on."""
-        return FilterRun.of(self.model, self.sample, self.values, self.method)
+        return self.run_type.of(self.model, self.sample, self.values, self.method)
 
     @cached_property
     def whole(self) -> FilterRun:
         """The run over every step, gaps at the start included."""
-        return FilterRun.of(self.model, self.sample, self.values, self.method, trim=False)
+        return self.run_type.of(self.model, self.sample, self.values, self.method, trim=False)
 
     @cached_property
     def _end(self) -> tuple[Totals, FilterRun]:
@@ -192,6 +194,10 @@ class Inference(Predictions):
     def coefficients(self) -> tuple[Columns, Columns]:
         """The smoothed mean and variance of each regression coefficient."""
         return decomposition.coefficients(self.whole)
+
+    def auxiliary_residuals(self) -> Columns:
+        """Return the standardised smoothed disturbances."""
+        return decomposition.auxiliary_residuals(self.whole)
 
     def design_after(self, exog: TableLike | None, needed: Array) -> Array:
         """Return the design of the steps that follow the sample."""
