@@ -138,6 +138,13 @@ class Likelihood:
             score[flat, j] = information[flat, j] = information[flat, :, j] = 0
         return Points(x, value, score, information)
 
+    def _without_information(self, x: Array, problems: Array) -> Points:
+        x = self.structure.settle(x)
+        out = pull_back(self.space, x, self._run("score", x, problems, ("score",)))
+        score, zeros = out["score"], np.zeros((*x.shape, x.shape[1]))
+        value = kernels.concentrate(out["summary"], self._power, x, score, out["d_squares"], zeros)
+        return Points(x, value, score, zeros)
+
     def _curvature(self, x: Array, out: dict[str, Array]) -> Array:
         """Return the structure's own curvature at the best scale, in the units of this one."""
         best = out["summary"]["squares"] / out["summary"]["regular"]
@@ -149,7 +156,11 @@ class Likelihood:
     def maximise(self, starts: Array) -> Optimum:
         """Maximise from starts in shape (problems, starts, coordinates)."""
         space, cells = self.space, self.rows.length * self.structure.series
-        return maximise(self, starts, space.lower, space.upper, reach_in(space), cells)
+        reach = reach_in(space)
+        # The information filters one more series for each weight, and a joint model has many.
+        dear = self.structure.series > 1 and reach.all() and not self._priors
+        cheaper = self._without_information if dear else None
+        return maximise(self, starts, space.lower, space.upper, reach, cells, cheaper)
 
 
 @lru_cache

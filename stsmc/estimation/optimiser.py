@@ -24,6 +24,7 @@ _MARGIN = 0.5  # a start that cannot come this near the leader is dropped
 
 _SHORTEST_STRIDE = 1e-6  # the least share of a step that is tried
 _QUASI_NEWTON_AFTER = 20  # steps, after which a start accumulates its secant updates
+_EARLY_QUASI_NEWTON_AFTER = 5  # the same, where the information is dear
 _MOST_ITERATIONS = 300
 
 
@@ -59,6 +60,7 @@ def maximise(
     upper: Array,
     reach: Array,
     observations: Array,
+    without_information: Objective | None = None,
 ) -> Optimum:
     """Maximise many problems, each from several starts.
 
@@ -74,18 +76,25 @@ def maximise(
         objective changes, and across which points cannot be compared.
     observations : ndarray
         Of each problem; the rounding error of a likelihood grows with them.
+    without_information : callable, optional
+        The objective with zeros for its information, if that is far cheaper. The search then
+        turns to quasi-Newton steps early.
     """
     problems, width, _ = starts.shape
     search = NewtonSearch(starts, lower, upper, reach)
     tolerance = (_TOLERANCE + _ROUNDING_PER_OBSERVATION * observations).repeat(width)
     distinct = ~np.isnan(search.x[:, 0])
     active = distinct.nonzero()[0]
+    newton_steps = _EARLY_QUASI_NEWTON_AFTER if without_information else _QUASI_NEWTON_AFTER
 
     for iteration in range(_MOST_ITERATIONS + 1):
         if not len(active):
             break
-        points = objective(search.trial.take(active, 0), active // width)
-        search.step(active, *points, _SECANT_BELOW, iteration > _QUASI_NEWTON_AFTER)
+        accumulate, evaluate = iteration > newton_steps, objective
+        if accumulate and without_information and search.progress[0, active].max() < _SECANT_BELOW:
+            evaluate = without_information
+        points = evaluate(search.trial.take(active, 0), active // width)
+        search.step(active, *points, _SECANT_BELOW, accumulate)
         promise, stride, deficit, distance = search.progress.take(active, 1)
         going = (promise >= tolerance[active]) & (stride >= _SHORTEST_STRIDE)
         if width > 1:

@@ -1,6 +1,6 @@
 """Fitting a joint model, from the fits of its series one by one."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -98,10 +98,10 @@ class JointFitter(Fitter):
         sizes = np.array(
             [np.median(each.one_step[1][np.isfinite(each.one_step[1])]) for each in alone]
         )
-        starts, count = [], 8 if structure.states <= 32 else 4
-        for number, shares in enumerate(spread_points(count, len(structure.links))):
+        starts, shares = [], spread_points(8, len(structure.links))
+        for number in _chosen_starts(structure):
             start = values
-            for link, share in zip(structure.links.values(), shares):
+            for link, share in zip(structure.links.values(), shares[number]):
                 # A variance that starts at zero would stay there.
                 floor = link.variance.size * (1e-3 if number < 2 else 10 ** (-2 * share))
                 scale = np.sqrt(
@@ -132,6 +132,18 @@ class JointFitter(Fitter):
             root *= scale[:, None] * ((root**2).sum(axis=1, keepdims=True) > _NEGLIGIBLE**2)
             values = structure.with_covariance(link, values, root @ root.T)
         return values
+
+
+def _chosen_starts(structure: LinkedStructure) -> Sequence[int]:
+    """Return the numbers of the starts to use: fewer for a large model, as each costs more.
+
+    Matrices of full rank seldom have several optima. Those of reduced rank often do.
+    """
+    if structure.states <= 32:
+        return range(8)
+    if structure.states <= 96 or any(k.rank < len(k.members) for k in structure.links.values()):
+        return range(4)
+    return (0, 3) if structure.states <= 192 else (3,)
 
 
 def _signs(number: int, size: int) -> Array:

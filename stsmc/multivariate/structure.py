@@ -143,7 +143,8 @@ class LinkedStructure(Structure):
         """Return 2 |G| on each column of each L, with G the gradient in L L'.
 
         At an optimum G has no positive part, and this is the exact second-order term. Without
-        it, a column that ought to vanish would have no curvature at all.
+        it, a column that ought to vanish would have no curvature at all. Rotations of L's
+        columns have none either, and are given some, or the steps would wander along them.
         """
         bend = np.zeros((len(x), x.shape[1], x.shape[1]))
         for link in self.links.values():
@@ -155,7 +156,9 @@ class LinkedStructure(Structure):
             values, vectors = np.linalg.eigh(np.nan_to_num(gradient * scales, posinf=0, neginf=0))
             absolute = (vectors * np.abs(values)[:, None]) @ vectors.swapaxes(1, 2) / scales
             at = link.factor_at(self.search.slices[link.part].start)
+            root = x[:, at].reshape(len(x), -1, link.rank)
             bend[:, at, at] = 2 * np.kron(absolute, np.eye(link.rank))
+            bend[:, at, at] += _rotation_penalty(np.nan_to_num(root / scale[:, :, None] ** 2))
         return bend
 
     def _in_own_order(self, params: Params) -> Params:
@@ -183,3 +186,14 @@ class LinkedStructure(Structure):
                     f"at most {link.rank}"
                 )
         return values
+
+
+def _rotation_penalty(roots: Array) -> Array:
+    """Return the matrix of the quadratic form |A'D - D'A|^2 / 2 in a step D, for each A.
+
+    With A a factor L weighted by rows, the form is zero for just one of the steps that change
+    L L' in a given way, to first order.
+    """
+    count, series, rank = roots.shape
+    crossed = np.einsum("nic,njb->nibjc", roots, roots).reshape(count, series * rank, -1)
+    return np.kron(roots @ roots.swapaxes(1, 2), np.eye(rank)) - crossed
