@@ -16,7 +16,7 @@ from .encompassing import encompassing
 from .indirect import Indirect
 from .joint import Joint
 from .method import METHODS
-from .parts import PartModels, Parts, Weights, read_models, read_parts
+from .parts import PartModels, Parts, Weights, exog_columns, read_models, read_parts
 from .result import Aggregation
 from .verdict import judge
 
@@ -30,11 +30,6 @@ class Models:
     parts: Mapping[Hashable, Model]
     joint: SUTSE | None
     direct: Model | None
-
-    @property
-    def each(self) -> list[Model]:
-        """The models of single series that were given."""
-        return [*self.parts.values(), *([] if self.direct is None else [self.direct])]
 
     @property
     def total(self) -> Model:
@@ -75,7 +70,8 @@ def compare_aggregation(
     tolerance : float
         How far it may lie from the weighted sum, in its own units.
     exog : DataFrame or array_like, optional
-        The regressors, of which each model reads its own columns.
+        The regressors, of which each model reads its own columns. Without it, they are taken
+        from the frame of the parts.
     log : bool
         Model each series in logs. The total is still the sum of the parts themselves, and is
         predicted by its mean and compared on its own scale.
@@ -95,9 +91,8 @@ def compare_aggregation(
     -------
     Aggregation
     """
-    data = read_parts(parts, weights, total, tolerance, exog, log)
-    models = read_all_models(model, direct, data)
-    return compare(data.with_regressors(exog, models.each), models, methods, holdout, criterion)
+    data = read_parts(parts, weights, total, tolerance, exog, exog_columns(model, direct), log)
+    return compare(data, read_all_models(model, direct, data), methods, holdout, criterion)
 
 
 def read_all_models(model: PartModels, direct: Model | None, parts: Parts) -> Models:
@@ -106,7 +101,8 @@ def read_all_models(model: PartModels, direct: Model | None, parts: Parts) -> Mo
         raise TypeError(f"direct must be a model of one series, not a {type(direct).__name__}")
     names = list(parts.frame)
     models = Models(read_models(model, names), model if isinstance(model, SUTSE) else None, direct)
-    refuse_density([c for each in models.each for c in each.components], "comparing totals")
+    for each in filter(None, dict.fromkeys([*models.parts.values(), direct])):
+        refuse_density(each.components, "comparing totals")
     if models.joint is not None and len(names) <= MOST_SERIES:
         # A mistake in the user's own joint model is an error, and not a reason to leave it out.
         assembler_of(models.joint).structure(parts.calendar, names)

@@ -13,7 +13,7 @@ from .comparison import Models, compare, read_all_models
 from .direct import Direct, forecast_of
 from .indirect import Indirect
 from .joint import Joint
-from .parts import PartModels, Weights, read_parts
+from .parts import PartModels, Weights, exog_columns, read_parts
 from .result import Aggregation
 from .verdict import is_tie
 
@@ -122,7 +122,7 @@ def choose_derived(
     -------
     Derivation
     """
-    data = read_parts(parts, weights, total, tolerance, exog, log)
+    data = read_parts(parts, weights, total, tolerance, exog, exog_columns(model, direct), log)
     if "total" in data.frame:
         raise ValueError(
             'a part is named "total"; leave the total out of parts, or pass it as total='
@@ -130,7 +130,6 @@ def choose_derived(
     if methods is not None and not {"indirect", "direct"} <= set(methods):
         raise ValueError('methods must include "indirect" and "direct"')
     models = read_all_models(model, direct, data)
-    data = data.with_regressors(exog, models.each)
     comparisons = {
         name: compare(data.solved_for(name), _solved_for(name, models), methods, holdout)
         for name in ["total", *data.frame]

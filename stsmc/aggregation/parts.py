@@ -14,9 +14,9 @@ from .._types import Array
 from ..data.calendar import PLAIN, Calendar
 from ..data.dates import refuse_duplicates
 from ..data.numbers import to_floats
-from ..data.reading import read_exog, read_series, read_table, refuse_unordered, refuse_where
+from ..data.reading import pair, read_exog, read_series, read_table, refuse_where
 from ..data.types import SeriesLike, TableLike
-from ..model import Estimable, Model
+from ..model import Estimable, Model, assembler_of
 from ..multivariate.assembly import SeriesModels
 from ..multivariate.sutse import SUTSE
 
@@ -56,12 +56,6 @@ class Parts:
         """The sum of the terms' absolute values, at each step."""
         return np.nan_to_num(np.abs(self.frame.to_numpy())) @ np.abs(self.weights.to_numpy())
 
-    def with_regressors(self, exog: TableLike | None, models: Iterable[Model]) -> Self:
-        """Return the same with the columns of a user's ``exog`` that the models read."""
-        return replace(
-            self, exog=_read_exog(exog, _columns(models), self.calendar, len(self.frame))
-        )
-
     def future_exog(self, exog: TableLike | None, h: int) -> pd.DataFrame:
         """Return those columns for the next `h` steps."""
         calendar = self.calendar.shift(len(self.frame))
@@ -92,14 +86,15 @@ class Parts:
 
 def exog_for(model: Estimable, exog: pd.DataFrame) -> pd.DataFrame | None:
     """Return the regressors that one model reads, or None if it reads none."""
-    models = model.models if isinstance(model, SUTSE) else model
-    columns = _columns(models.values() if isinstance(models, Mapping) else [models])
+    columns = list(assembler_of(model).exog_columns)
     return exog[columns] if columns else None
 
 
-def _columns(models: Iterable[Model]) -> list[Hashable]:
-    components = (c for model in dict.fromkeys(models) for c in model.components)
-    return list(dict.fromkeys(column for c in components for column in c.exog_columns))
+def exog_columns(model: PartModels, direct: Model | None) -> list[Hashable]:
+    """Return the regressors that any of a user's models reads."""
+    models = [*model.values(), direct] if isinstance(model, Mapping) else [model, direct]
+    distinct = dict.fromkeys(each for each in models if isinstance(each, Estimable))
+    return list(dict.fromkeys(c for each in distinct for c in assembler_of(each).exog_columns))
 
 
 def _read_exog(
@@ -118,14 +113,17 @@ def read_parts(
     total: SeriesLike | None,
     tolerance: float,
     exog: TableLike | None,
+    regressors: Sequence[Hashable],
     log: bool,
 ) -> Parts:
-    """Read and check a user's series. The regressors wait for `Parts.with_regressors`."""
+    """Read and check a user's series, and the columns `regressors` of ``exog``."""
+    if isinstance(parts, Mapping):
+        parts = {name: pair(series, exog, regressors)[0] for name, series in parts.items()}
+    else:
+        parts, exog = pair(parts, exog, regressors)
     values, calendar, names = _read_columns(parts)
     if len(names) < 2:
         raise ValueError("a total needs at least two parts")
-    for series in parts.values() if isinstance(parts, Mapping) else [parts]:
-        refuse_unordered(series, exog)
     index, columns = calendar.labels(len(values)), pd.Index(names, tupleize_cols=False)
     refuse_duplicates(columns)
     _refuse_part(np.isinf(values), values, calendar, names, "; mark a gap with NaN")
@@ -136,7 +134,7 @@ def read_parts(
         pd.DataFrame(values, index, columns, copy=True),
         pd.Series(w, columns),
         pd.Series(values @ w, index, name="total"),
-        pd.DataFrame(index=index),
+        _read_exog(exog, regressors, calendar, len(values)),
         calendar,
         log,
     )

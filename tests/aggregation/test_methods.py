@@ -187,3 +187,15 @@ def test_parts_with_their_own_calendars(reference_data):
     assert np.isfinite(result.table).all(axis=None)
     means = result.forecast(6).xs("mean", axis=1, level=1)
     assert_allclose(means["total"], means["italy"] + means["france"])
+
+
+def test_regressors_are_matched_by_date_in_any_form_of_the_parts():
+    def table(parts, exog):
+        return sts.compare_aggregation(parts, MODELS, exog=exog, methods=["indirect"]).table
+
+    expected, flat = table(PARTS, EXOG), PARTS.join(EXOG).rename_axis("quarter").reset_index()
+    assert_allclose(table(flat[::-1], None), expected)
+    assert_allclose(table(dict(PARTS[::-1].items()), EXOG), expected)
+    for parts in (PARTS[::-1], dict(PARTS[::-1].items())):
+        with pytest.raises(ValueError, match="time order"):
+            table(parts, EXOG[:STEPS].to_numpy())
