@@ -94,7 +94,7 @@ class Estimable:
         It is minus infinity if the data are impossible, and plus infinity if a model with no
         noise fits them exactly.
         """
-        return self._fitter.evaluate(y, params, exog, method)[1]
+        return self._fitter.loglik(y, params, exog, method)
 
     def score(
         self, y: TableLike, params: Params, exog: TableLike | None = None, method: str = "standard"

@@ -1,6 +1,7 @@
 """The path of one fit: read the data, assemble the model, estimate, and make the result."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from .. import kernels
 from .._types import Array, check_size, warn, whole_number
+from ..components.structure import Structure
 from ..data.calendar import PLAIN, Calendar
 from ..data.dates import find_calendar
 from ..data.days import has_moving_clock
@@ -21,6 +23,7 @@ from ..results.fit import Fit
 from ..results.inference import Inference
 from ..results.kalman import FilterRun
 from .checks import blurred_by_gaps, check_identified, refuse_too_few, refuse_unidentified
+from .plain_loglik import plain_loglik
 
 
 class Fitter:
@@ -85,6 +88,21 @@ class Fitter:
         elif not converged:
             warn("the search for the maximum likelihood did not converge")
         return self.result(inference)
+
+    def loglik(self, y: TableLike, params: Params, exog: TableLike | None, method: str) -> float:
+        """Return the log-likelihood at given parameters."""
+        value = None
+        if exog is None and self._plain_structure is not None:
+            value = plain_loglik(self._plain_structure, y, params, method)
+        return self.evaluate(y, params, exog, method)[1] if value is None else value
+
+    @cached_property
+    def _plain_structure(self) -> Structure | None:
+        """The structure for undated data, if the filter needs nothing but those data."""
+        if type(self) is not Fitter:
+            return None
+        structure = self.assembler.structure()
+        return None if structure.columns else structure
 
     def evaluate(
         self, y: TableLike, params: Params, exog: TableLike | None, method: str

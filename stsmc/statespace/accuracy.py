@@ -4,13 +4,13 @@ from .._types import Array, warn
 
 # By how much cancellation may magnify rounding before only about four digits are left. The
 # standard smoother multiplies by P twice, and so meets the square of the filter's factor.
-_MOST_CANCELLATION = 1e12
+MOST_CANCELLATION = 1e12
 
 
 def loses_digits(summary: Array, method: str, smoothing: bool) -> bool:
     """Whether a run's variances differ so much in size that few digits survive."""
     power = 2 if smoothing and method == "standard" else 1
-    return bool(max(summary["cancellation"].tolist()) > _MOST_CANCELLATION ** (1 / power))
+    return bool(max(summary["cancellation"].tolist()) > MOST_CANCELLATION ** (1 / power))
 
 
 def warn_of_cancellation(summary: Array, method: str, smoothing: bool = False) -> None:
