@@ -12,8 +12,8 @@ PATHS = 20_000  # so that a quantile's probability is within about 0.003
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _moments(steps: Predictive, cov: Array) -> tuple[Array, Array]:
-    """Return the exact mean and variance of each total, given the covariance of the signals."""
+def joint_moments(steps: Predictive, cov: Array) -> tuple[Array, Array]:
+    """Return the observations' exact mean and covariance, given the covariance of the signals."""
     cells, (mean, variance) = steps.conditional, steps.expectation()
     if cells.density.link is LOG:
         joint = np.outer(mean, mean) * np.expm1(cov)
@@ -23,8 +23,14 @@ def _moments(steps: Predictive, cov: Array) -> tuple[Array, Array]:
         correlation, joint = cov / np.outer(se, se), np.zeros(cov.shape)
         for term in series[:0:-1]:
             joint = (joint + np.outer(term, term)) * correlation
-    spread = np.diag(joint.cumsum(axis=0).cumsum(axis=1))
-    return mean.cumsum(), spread + cells.noise_variance(mean, variance).cumsum()
+    return mean, joint + np.diag(cells.noise_variance(mean, variance))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _moments(steps: Predictive, cov: Array) -> tuple[Array, Array]:
+    """Return the mean and variance of each total."""
+    mean, joint = joint_moments(steps, cov)
+    return mean.cumsum(), np.diag(joint.cumsum(axis=0).cumsum(axis=1))
 
 
 def _draws(steps: Predictive, cov: Array, paths: int, rng: np.random.Generator) -> Array:
