@@ -12,6 +12,8 @@ from .automatic.many import auto_many
 from .automatic.single import auto
 from .batch.batch import Batch
 from .batch.distributed import DaskBatch
+from .causal.analysis import impact
+from .causal.result import Impact
 from .components.arma import ARMA
 from .components.cycle import Cycle
 from .components.families import Binomial, Gamma, NegativeBinomial, Poisson, StudentT
@@ -57,6 +59,7 @@ __all__ = [
     "FitWarning",
     "Gamma",
     "Holidays",
+    "Impact",
     "Intervention",
     "Irregular",
     "LaplaceBatch",
@@ -85,6 +88,7 @@ __all__ = [
     "heteroscedasticity_scan",
     "heteroscedasticity_test",
     "identifiability",
+    "impact",
     "load",
     "plot_heteroscedasticity",
     "select_periodic",

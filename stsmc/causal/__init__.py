@@ -1,0 +1,1 @@
+"""What an intervention changed. Other folders use `impact` and its result, `Impact`."""
