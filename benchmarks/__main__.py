@@ -20,6 +20,8 @@ NAMES = [
     "aggregation",
     "calibration",
     "auto",
+    "impact",
+    "impact_speed",
 ]
 
 

@@ -1,5 +1,6 @@
 import ast
 import re
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
@@ -64,8 +65,8 @@ def test_the_examples_run_and_print_what_the_page_shows(
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
     monkeypatch.chdir(tmp_path)
-    for name in set(re.findall(r'read_csv\("(\w+)\.csv"', text)):
-        request.getfixturevalue("reference_data")(name).to_csv(f"{name}.csv")
+    for name in set(re.findall(r'read_csv\("(\w+\.csv(?:\.gz)?)"', text)):
+        shutil.copy(request.getfixturevalue("reference_folder") / name, name)
     for code, shown in re.findall(
         r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL
     ):
