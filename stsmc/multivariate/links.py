@@ -150,7 +150,7 @@ def linked_terms(links: Sequence[Link]) -> tuple[list[Term], Mapper]:
         by_variance = form.weights(units)
         entries = values[..., :n_entries].reshape(*points, len(links), len(pairs))
         by_pair = entries.swapaxes(-1, -2) @ by_variance[..., scaled]
-        shared = by_variance[..., 0, :] * is_shared
+        shared = by_variance[..., 0, :count] * is_shared
         return np.concatenate([shared, by_pair.reshape(*points, -1)], axis=-1)
 
     terms = [member.shifted(t) for member in members for t in own if t.weight not in scaled]
