@@ -179,9 +179,9 @@ def _of_frame(frame: pd.DataFrame) -> HolidayCalendar:
 def _of_country(code: str) -> HolidayCalendar:
     usual, observed = (_listed(code, observed) for observed in (False, True))
     entries = [_entry(day, name) for day in usual for name in usual.get_list(day)]
-    # A holiday whose day off was moved is still an occasion on its own date.
-    entries = [e if e.day in observed else e._replace(kind=Kind.OCCASION) for e in entries]
     names = sorted({entry.name for entry in entries}, key=lambda name: (-len(name), name))
+    # A holiday that was moved leaves an ordinary day behind, unless it fell at the weekend.
+    entries = [e for e in entries if e.day in observed or observed.is_weekend(e.day)]
     for day in set(observed) - set(usual):
         text = observed[day]
         name = next((name for name in names if name in text), _entry(day, text).name)

@@ -35,6 +35,12 @@ def test_observed_days_weekends_and_bridges():
     assert marked("US", 2019, "Christmas week") == ["12-26", "12-27", "12-28", "12-29", "12-30"]
 
 
+def test_a_holiday_that_is_moved_or_lost_to_a_sunday():
+    assert marked("ES-MD", 2024, "Immaculate Conception") == ["12-08"]
+    assert "12-08" in marked("ES-MD", 2024, "holiday at the weekend")
+    assert marked("CO", 2022, "Epiphany") == ["01-10"]  # a Thursday, kept on the next Monday
+
+
 def test_easter_is_there_in_each_country_s_own_rite():
     assert marked("US", 2024, "Easter Sunday") == ["03-31"]
     assert marked("GR", 2024, "Easter Sunday") == ["05-05"]
