@@ -12,8 +12,8 @@ from ..batch.base import Request
 from ..batch.panel_fit import OK
 from ..data.calendar import Calendar
 from ..data.panel import Panel
-from ..data.reading import pair, read_exog, refuse_where
-from ..data.sample import Sample
+from ..data.reading import pair, read_exog, read_series, refuse_where
+from ..data.sample import Sample, prepare
 from ..data.types import Seed, TableLike
 from ..model import Estimable
 from ..results.fit import Fit
@@ -259,7 +259,7 @@ class AutoFit(Fit):
             table = super().forecast_components(h, level, frame)
         return table
 
-    def update(self, new: TableLike, exog: TableLike | None = None) -> Self:
+    def update(self, new: TableLike, exog: TableLike | None = None) -> "AutoFit":
         """Return a fit with more data, and the same effects, candidates and weights.
 
         The new data are screened like the old. If they rule a candidate out, as a first zero
@@ -276,9 +276,30 @@ class AutoFit(Fit):
         y = data.read_next(new)
         refuse_outside(y, calendar, options)
         x = read_regressors(exog, options, calendar, ~np.isnan(y[:, 0]), by_name=True)
-        data = data.extended(y, x)
-        panel = panel_of(data, options)
-        selection, (status,) = choosing.update(self._selection, panel, np.array([len(y)]))
-        if status != OK:
-            raise ValueError(f"with the new data, y has {status}")
-        return type(self)(data, selection)
+        return _carried_over(self._selection, data.extended(y, x), len(y))
+
+
+def _carried_over(earlier: Selection, data: Sample, added: int) -> AutoFit:
+    panel = panel_of(data, earlier.options)
+    selection, (status,) = choosing.update(earlier, panel, np.array([added]))
+    if status != OK:
+        raise ValueError(f"with the new data, y has {status}")
+    return AutoFit(data, selection)
+
+
+def revised(fit: AutoFit, y: pd.Series, exog: pd.DataFrame | None) -> AutoFit:
+    """Return a fit's choices for a series with the same start, and other values or another end."""
+    old, options = fit._data, fit._options
+    values, calendar, names = read_series(y)
+    refuse_outside(values, calendar, options)
+    given, needed = encoded(exog, options.regressors), ~np.isnan(values[:, 0])
+    x = read_regressors(given, options, calendar, needed, by_name=True)
+    data, shared = (
+        Sample(prepare(values, calendar, False), x, calendar, names, False),
+        min(old.steps, len(values)),
+    )
+    same = np.isclose(data.y[:shared], old.y[:shared], rtol=0, atol=0, equal_nan=True)
+    kept = int(np.cumprod(same).sum())
+    return _carried_over(
+        fit._selection.as_far_as(panel_of(data, options), 0), data, data.steps - kept
+    )
