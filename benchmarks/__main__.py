@@ -18,6 +18,8 @@ NAMES = [
     "power",
     "periodic",
     "aggregation",
+    "hierarchy",
+    "hierarchy_scale",
     "calibration",
     "auto",
     "impact",

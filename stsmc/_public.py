@@ -4,6 +4,8 @@ from . import datasets
 from ._types import FitWarning
 from .aggregation.comparison import compare_aggregation
 from .aggregation.derived_series import choose_derived
+from .aggregation.hierarchy.fit import fit_hierarchy
+from .aggregation.hierarchy.hierarchy import Hierarchy
 from .aggregation.identifiability import identifiability
 from .aggregation.theory import aggregation_variances
 from .automatic.batch import AutoBatch
@@ -58,6 +60,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Gamma",
+    "Hierarchy",
     "Holidays",
     "Impact",
     "Intervention",
@@ -85,6 +88,7 @@ __all__ = [
     "compare_aggregation",
     "datasets",
     "estimate",
+    "fit_hierarchy",
     "heteroscedasticity_scan",
     "heteroscedasticity_test",
     "identifiability",

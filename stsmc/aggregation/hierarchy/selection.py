@@ -1,0 +1,97 @@
+"""Weighing the methods by their errors from rolling origins in the training data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array
+from ...storage.files import storable
+from .base import BaseFits, Forecasts
+from .errors import usable_residuals
+from .reconciliation import METHODS, Reconciler
+
+_ORIGINS = 6
+_TOLERANCE, _LEAST_WEIGHT = 0.02, 0.05
+DEFAULT = np.array([method == "structural" for method in METHODS], dtype=float)
+
+
+def usual_horizon(period: int, steps: int) -> int:
+    """Return the steps ahead that matter by default: a period, or two that are short."""
+    return max(min(period if period > 7 else max(2 * period, 6), steps // 5), 1)
+
+
+def origins_of(steps: int, period: int, horizon: int) -> list[int]:
+    """Return how far before the end each origin is, earliest first. Half the data precedes all."""
+    furthest = min(steps - max(steps // 2, 2 * period + 1, 8), 5 * horizon)
+    if furthest < horizon:
+        return []
+    return np.unique(np.linspace(horizon, furthest, _ORIGINS).round().astype(int))[::-1].tolist()
+
+
+def reconciler_for(fits: BaseFits, base: Forecasts, horizon: int, back: int = 0) -> Reconciler:
+    """Return the methods, as they are estimated `back` steps before the end."""
+    variance = np.mean(base.se[:, :horizon] ** 2, axis=1)
+    known = fits.residuals[:, : max(fits.residuals.shape[1] - back, 0)]
+    residuals = usable_residuals(known)
+    return Reconciler(fits.nodes, base.usable, variance, residuals, fits.never_negative)
+
+
+class RollingErrors:
+    """For each node, the mean products of the methods' scaled errors, and the base's last."""
+
+    def __init__(self, fits: BaseFits, horizon: int, origins: list[int]) -> None:
+        self.nodes, size = fits.nodes, len(METHODS) + 1
+        self.products, count = np.zeros((len(self.nodes), size, size)), np.zeros(len(self.nodes))
+        for back in origins:
+            base, actual = fits.forecasts(horizon, back), fits.actual(horizon, back)
+            reconciler = reconciler_for(fits, base, horizon, back)
+            found = [self.nodes.summed(reconciler.means(method, base.mean)) for method in METHODS]
+            errors = np.stack([*found, base.mean], axis=1) - actual[:, None]
+            errors[: len(base.usable)][~base.usable] = np.nan
+            count += np.count_nonzero(~np.isnan(errors[:, 0]), axis=1)
+            np.nan_to_num(errors, copy=False)
+            self.products += errors @ errors.swapaxes(1, 2)
+        scale = np.where(count > 0, count, np.nan) * fits.naive_error(origins[-1])
+        self.products /= scale[:, None, None]
+
+    def rmsse(self, weights: Array) -> Array:
+        """Return, by level, the root mean squared scaled error of a blend of methods."""
+        each = np.sqrt(np.maximum(self.products @ weights @ weights, 0))
+        known = ~np.isnan(each)
+        starts = [rows.start for rows in self.nodes.rows]
+        total, count = np.add.reduceat([np.where(known, each, 0), known], starts, axis=1)
+        return total / np.where(count > 0, count, np.nan)
+
+    def scores(self, blend: Array) -> Array:
+        """Return those of the base forecasts, of each method and of a blend, as columns."""
+        each = np.roll(np.eye(len(METHODS) + 1), 1, axis=0)
+        return np.column_stack([self.rmsse(weights) for weights in [*each, np.append(blend, 0)]])
+
+    def blend(self) -> Array:
+        """Return a weight for each method, which falls steeply with its error."""
+        by_level = self.scores(np.zeros(len(METHODS)))[:, 1:-1]
+        if not len(by_level := by_level[~np.isnan(by_level[:, 0])]):
+            return DEFAULT
+        error = by_level.mean(axis=0)
+        loss = error / error.min() - 1 if error.min() > 0 else np.sign(error)
+        weights = np.exp(-loss / _TOLERANCE)
+        weights *= weights > _LEAST_WEIGHT * weights.sum()
+        return weights / weights.sum()
+
+
+@storable
+@dataclass(frozen=True)
+class Selection:
+    """The weight of each method, and the `RollingErrors.scores` behind them."""
+
+    weights: Array
+    scores: Array
+
+    @classmethod
+    def of(cls, fits: BaseFits, horizon: int) -> "Selection":
+        """Compare the methods. With too little data for that, the scores are NaN."""
+        if not (origins := origins_of(fits.steps, fits.period, horizon)):
+            return cls(DEFAULT, np.full((len(fits.nodes.levels), len(METHODS) + 2), np.nan))
+        errors = RollingErrors(fits, horizon, origins)
+        weights = errors.blend()
+        return cls(weights, errors.scores(weights))
