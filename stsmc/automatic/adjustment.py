@@ -16,7 +16,7 @@ from ..data.calendar import Calendar
 from ..data.days import duration_of_step
 from ..storage.files import storable
 from .closures import Closures, find_closures
-from .effects import Effects, estimate_effects
+from .effects import Effects, Regression
 from .features import Block, Features, Term
 from .options import Options
 from .peaks import dates_of, find_peaks
@@ -26,6 +26,8 @@ from .seasons import Grid, Seasons
 LEAST_TO_SCREEN = 12  # observations
 THRESHOLD = 6.0  # standard deviations, for an outlier or a jump
 _FREQUENT_THRESHOLD = 5.0
+_LAST = 3  # times the threshold: with nothing after it, an odd month is often a new level
+_PASSES = 3  # over the weights of the effects
 _RARE_ZEROS = 0.05  # up to this share, zeros do not stand in the way of logs
 _MOST_STEPS = 200_000  # older steps add nothing to the estimates of the effects
 _MOST_CYCLES = 12  # of a long period, whose pattern changes over the years
@@ -176,15 +178,15 @@ def find_adjustment(series: Series, seasons: Seasons, options: Options) -> Adjus
     found = replace(found, features=_with_peaks(found.features, series.calendar, steps, z))
     blocks = found.features.blocks(series.calendar, steps, series.exog)
 
-    def estimate(z: Array) -> Effects:
-        return estimate_effects(z, blocks, grid[window], shown.slots // shown.day, options.robust)
-
+    regression = Regression(z, blocks, grid[window], shown.slots // shown.day)
+    effects = regression.estimate(z, _PASSES, options.robust)
     # Logs tame large outliers, so the screening is done there if it can be.
-    effects = (None, estimate(z)) if main else (estimate(z), None)
-    found = _screened(replace(found, effects=effects), series, options)
+    found = _screened(
+        replace(found, effects=(None, effects) if main else (effects, None)), series, options
+    )
     if main or len(found.outliers) or found.shocks:
-        levels = estimate(found.kept(series, closed)[0, window])
-        found = replace(found, effects=(levels, effects[1]))
+        levels = regression.estimate(found.kept(series, closed)[0, window], 1, options.robust)
+        found = replace(found, effects=(levels, found.effects[1]))
     return _screened(found, series, options) if found.shifts else found
 
 
@@ -251,7 +253,7 @@ def _screened(found: Adjustment, series: Series, options: Options) -> Adjustment
         live = parts.adjusted[~np.isnan(parts.adjusted).all(axis=1)]
         common = np.ma.median(np.ma.masked_invalid(live - np.nanmean(live, 1)[:, None]), axis=0)
         whole = split(common.filled(np.nan)[None], 1)
-    breaks = find_breaks(whole, threshold, 18 * (period if seasons.frequent else 1))
+    breaks = find_breaks(whole, threshold, period if seasons.frequent and grid.rows == 1 else 1)
 
     def step_of(column: int) -> int:
         return int(first + np.searchsorted(grid.column, column))
@@ -267,6 +269,7 @@ def _screened(found: Adjustment, series: Series, options: Options) -> Adjustment
             size = np.array([size_of_shift(each, a, b) for each in both])
             shifts.append(Shift(step_of(b), size))
     odd = np.abs(grid.steps(parts.surprise)) > threshold
+    odd[-1] &= abs(grid.steps(parts.surprise)[-1]) > threshold * (1 if seasons.frequent else _LAST)
     for a, b in shocks:
         odd[a - first : b - first] = False
     # Three odd values in a row at the end may be the start of something new.

@@ -20,9 +20,11 @@ from .seasons import Grid
 
 _RATIOS = np.array([0.002, 0.01, 0.05, 0.25, 1.0, 5.0, 50.0])  # of the level's variance to noise's
 _FIRST_RATIO = 0.25
-_PASSES = 3
-_UPDATES = 3  # of the priors, in each pass
+_UPDATES = 2  # of the priors, in each pass
 _PRIOR_WEIGHT = 1.0  # how many coefficients the assumed variance of a prior counts for
+_WAVE_WEIGHT = 4.0
+_LEAST_RATIO = 0.01
+_SHARE = {Prior.SMOOTH_WAVE: 2.0, Prior.SHARP_WAVE: 0.5}
 _TAIL = 4  # the degrees of freedom of the Student weights
 _FLAT = 1e6
 _FIXED = (Prior.PEAK, Prior.REGRESSOR)
@@ -50,11 +52,11 @@ class Effects:
 
 
 class _Level:
-    """Smooths the level of every row at once, given the precisions of noise and steps."""
+    """Smooths the level of every row at once, given the weights of the noise and of its steps."""
 
-    def __init__(self, noise: Array, steps: Array) -> None:
-        self.noise, self.steps = noise, steps
-        links = np.pad(steps, ((0, 0), (0, 1))).ravel()
+    def __init__(self, noise: Array, weights: Array, ratio: float) -> None:
+        self.noise, self.weights, self.ratio = noise, weights, ratio
+        links = np.hstack([weights / ratio, np.zeros((len(noise), 1))]).ravel()
         # A row with no data still needs a level.
         diagonal = (noise + ~noise.any(axis=1, keepdims=True)).ravel() + links + np.roll(links, 1)
         self.factor = dpttrf(diagonal, -links[:-1])[:2]
@@ -76,54 +78,64 @@ class _Level:
         """Return -2 log-likelihood, with each row's scale concentrated out."""
         squares = np.maximum(self.products(table[None])[:, 0, 0], np.finfo(float).tiny)
         count = np.maximum((self.noise > 0).sum(axis=1) - 1, 0)
-        determinant = np.log(self.factor[0]).sum() - np.log(self.steps).sum()
+        determinant = np.log(self.factor[0]).sum() - np.log(self.weights / self.ratio).sum()
         return float(count @ np.log(squares) + determinant)
 
 
-def estimate_effects(
-    z: Array, blocks: Sequence[Block], grid: Grid, period: int, robust: bool
-) -> Effects:
-    """Return the effects on a series, beside a drift and a fixed seasonal of `period` columns."""
-    table = grid.table(z)
-    seen, (rows, count) = ~np.isnan(table), table.shape
-    x = np.hstack([block.values for block in blocks])
-    x[np.isnan(z)] = 0
-    # A column that never varies says nothing, and keeps a coefficient of zero.
-    used = np.flatnonzero(np.ptp(x[~np.isnan(z)], axis=0) > 0)
-    kinds = np.concatenate([[block.prior] * block.values.shape[1] for block in blocks])[used]
-    sizes = np.concatenate([np.broadcast_to(b.size, b.values.shape[1]) for b in blocks])[used]
-    day = np.arange(count)
-    others = np.vstack([day / count, day % period == np.arange(1, period)[:, None]])
-    columns = np.zeros((len(used) + len(others) + 1, rows, count))
-    columns[: len(used), grid.row, grid.column] = x[:, used].T
-    columns[len(used) : -1] = others[:, None]
-    columns[-1] = np.where(seen, table - np.nanmean(z), 0)
+class Regression:
+    """Some columns beside a drift and a fixed seasonal, on the steps where `z` is observed.
 
-    priors = _Priors(kinds, sizes, len(others), rows)
-    level = _Level(1.0 * seen, np.full((rows, count - 1), 1 / _FIRST_RATIO))
-    for remaining in reversed(range(_PASSES)):
-        products = level.products(columns)
-        for _ in range(_UPDATES):
-            coefficients, noise, cov = priors.update(products, seen.sum(axis=1))
-        if remaining:
-            residual = columns[-1] - np.einsum("krc,rk->rc", columns[:-1], coefficients)
-            level = _reweighted(level, residual, seen, robust)
+    It keeps its weights and priors from one estimate to the next.
+    """
 
-    found = Effects(np.zeros((rows, x.shape[1])), noise, np.zeros((x.shape[1],) * 2))
-    found.coefficients[:, used] = coefficients[:, : len(used)]
-    found.cov[np.ix_(used, used)] = cov[seen.any(axis=1), : len(used), : len(used)].mean(axis=0)
-    return found
+    def __init__(self, z: Array, blocks: Sequence[Block], grid: Grid, period: int) -> None:
+        self.grid, observed = grid, ~np.isnan(z)
+        rows, count = grid.table(z).shape
+        x = np.hstack([block.values for block in blocks])[observed]
+        # A column that never varies says nothing, and keeps a coefficient of zero.
+        self.varies = x.min(axis=0) < x.max(axis=0)
+        widths = [block.values.shape[1] for block in blocks]
+        kinds = np.repeat(np.array([block.prior for block in blocks]), widths)[self.varies]
+        sizes = np.concatenate([np.broadcast_to(b.size, n) for b, n in zip(blocks, widths)])
+        day, used = np.arange(count), len(kinds)
+        others = np.vstack([day / count, day % period == np.arange(1, period)[:, None]])
+        self.columns = np.zeros((used + len(others) + 1, rows, count))
+        self.columns[:used, grid.row[observed], grid.column[observed]] = x[:, self.varies].T
+        self.columns[used:-1] = others[:, None]
+        self.priors = _Priors(kinds, sizes[self.varies], len(others), rows)
+        self.level = _Level(np.ones((rows, count)), np.ones((rows, count - 1)), _FIRST_RATIO)
+
+    def estimate(self, z: Array, passes: int, robust: bool) -> Effects:
+        """Return the effects on `z`, weighing the steps afresh between passes."""
+        table, columns, level = self.grid.table(z), self.columns, self.level
+        seen = ~np.isnan(table)
+        columns[-1] = np.where(seen, table - np.nanmean(z), 0)
+        level = _Level(level.noise * seen, level.weights, level.ratio)
+        for remaining in reversed(range(passes)):
+            products = level.products(columns)
+            for _ in range(_UPDATES):
+                coefficients, noise, cov = self.priors.update(
+                    products, seen.sum(axis=1), level.ratio
+                )
+            if remaining:
+                residual = columns[-1] - np.einsum("krc,rk->rc", columns[:-1], coefficients)
+                self.level = level = _reweighted(level, residual, seen, robust)
+        at, size = np.flatnonzero(self.varies), len(self.varies)
+        found = Effects(np.zeros((len(table), size)), noise, np.zeros((size, size)))
+        found.coefficients[:, at] = coefficients[:, : len(at)]
+        found.cov[np.ix_(at, at)] = cov[seen.any(axis=1), : len(at), : len(at)].mean(axis=0)
+        return found
 
 
 def _reweighted(level: _Level, residual: Array, seen: Array, robust: bool) -> _Level:
     """Return the level with Student weights, and the ratio that suits the residuals best."""
-    weights, steps = 1.0 * seen, np.ones_like(level.steps)
+    weights, steps = 1.0 * seen, np.ones_like(level.weights)
     if robust:
         smoothed = level.smooth(residual[None])[0]
         weights = _student(residual - smoothed, seen)
         steps = _student(np.diff(smoothed, axis=1), seen[:, 1:] | seen[:, :-1])
         steps = np.where(steps > 0, steps, 1)
-    levels = [_Level(weights, steps / ratio) for ratio in _RATIOS]
+    levels = [_Level(weights, steps, ratio) for ratio in _RATIOS]
     return min(levels, key=lambda level: level.deviance(residual))
 
 
@@ -148,9 +160,10 @@ class _Priors:
         if rows > 1 and Prior.REGRESSOR in self.members:
             self.assumed[Prior.REGRESSOR] = _ACROSS_THE_DAY
 
-    def update(self, products: Array, counts: Array) -> tuple[Array, Array, Array]:
+    def update(self, products: Array, counts: Array, ratio: float) -> tuple[Array, Array, Array]:
         """Return coefficients, noise variances and relative covariances; improve the priors."""
         gram, cross, squares = products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1]
+        waves = {kind: _SHARE[kind] * (ratio + _LEAST_RATIO) for kind in _SHARE}
         precision = 1 / (self.variances * self.sizes)
         cov = np.linalg.inv(gram + np.diag(precision))
         target = cross + precision * self.mean
@@ -164,6 +177,9 @@ class _Priors:
         found = ((coefficients[live] - self.mean) ** 2 / noise[live, None]).mean(axis=0)
         for kind, at in self.members.items():
             if kind not in self.fixed:
-                total = (found[at] / self.sizes[at]).sum() + _PRIOR_WEIGHT * self.assumed[kind]
-                self.variances[at] = min(total / (determined[at].sum() + _PRIOR_WEIGHT), _FLAT)
+                weight = _WAVE_WEIGHT if kind in waves else _PRIOR_WEIGHT
+                total = (found[at] / self.sizes[at]).sum() + weight * waves.get(
+                    kind, self.assumed[kind]
+                )
+                self.variances[at] = min(total / (determined[at].sum() + weight), _FLAT)
         return coefficients, noise, cov

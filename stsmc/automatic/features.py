@@ -1,9 +1,9 @@
 """The columns of a series' fixed effects: long seasons, holidays and regressors."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ _MOST_HARMONICS = 26
 _SMOOTH_HARMONICS = 4
 _BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles at which a regressor's effect may bend
 _LEAST_TO_BEND = 200  # observations
+_MOST_KEPT = 10_000  # steps whose columns are kept for the next call
 _AROUND = 1  # days before and after a holiday
 
 HOLIDAYS, REGRESSION = "holidays", "regression"
@@ -40,7 +41,7 @@ class Prior(Enum):
     """
 
     SMOOTH_WAVE = 1.0
-    SHARP_WAVE = 0.99
+    SHARP_WAVE = 0.25
     PEAK = 100.0
     COMMON_HOLIDAY = 10.0
     OWN_HOLIDAY = 2.0
@@ -147,8 +148,9 @@ class Features:
     def blocks(
         self, calendar: Calendar, steps: Array, exog: Mapping[Hashable, Array]
     ) -> list[Block]:
-        """Return the columns at some steps; `exog` holds those of the whole series."""
-        blocks = [*self._waves(calendar, steps), *self._holidays(calendar, steps)]
+        """Return the columns at consecutive steps; `exog` holds those of the whole series."""
+        of_dates = _recent_blocks if len(steps) <= _MOST_KEPT else _recent_blocks.__wrapped__
+        blocks = [*of_dates(replace(self, terms=()), calendar, int(steps[0]), len(steps))]
         for term in self.terms:
             blocks += term.blocks(exog[term.regressor.name][steps])
         return blocks
@@ -189,7 +191,9 @@ class Features:
             distinct, each = np.unique(time, return_inverse=True)
             turn = np.exp(2j * np.pi * (distinct % cycle) / cycle)
             waves = np.cumprod(np.repeat(turn[:, None], len(harmonics), 1), axis=1).view(float)
-            size, smooth = harmonics.repeat(2) ** -2, 2 * _SMOOTH_HARMONICS
+            # These are the variances of the waves in a random walk of unit steps.
+            walk = period / self.seasons.day / (2 * np.pi**2)
+            size, smooth = walk / harmonics.repeat(2) ** 2, 2 * _SMOOTH_HARMONICS
             yield Block(name, Prior.SMOOTH_WAVE, [], waves[each, :smooth], size[:smooth])
             yield Block(name, Prior.SHARP_WAVE, [], waves[each, smooth:], size[smooth:])
             if annual and self.peaks:
@@ -213,3 +217,10 @@ class Features:
             beside: list[Hashable] = [f"{name} {lag:+d}" for name in names for lag in (-1, 1)]
             values = found.own[:, :, 1:].reshape(len(steps), -1)
             yield Block(HOLIDAYS, Prior.BESIDE_HOLIDAY, beside, values)
+
+
+@lru_cache(maxsize=4)
+def _recent_blocks(features: Features, calendar: Calendar, first: int, count: int) -> list[Block]:
+    """Return the columns that depend on the dates alone. They are shared, so change none."""
+    steps = np.arange(first, first + count)
+    return [*features._waves(calendar, steps), *features._holidays(calendar, steps)]

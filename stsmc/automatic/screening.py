@@ -13,6 +13,7 @@ from .._types import Array
 
 _WINDOW = 5  # so two values in a row can be outliers, but the last two are a new level
 _LOCAL = 25  # steps over which the noise may be larger than usual
+_PATIENCE = 18  # steps, within which a shock is over
 _MOST_SHIFTS = 3  # a series with more has jumps by nature, and its intervals should show that
 _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _NORMAL_NINTH_DECILE = 1.645
@@ -121,14 +122,17 @@ def split(table: Array, period: int) -> Split:
     return Split(adjusted, _running_median(filled, _WINDOW), noise, drift)
 
 
-def find_breaks(parts: Split, threshold: float, patience: int) -> Breaks:
-    """Return the jumps of a one-row split. One that is undone within `patience` is a shock."""
+def find_breaks(parts: Split, threshold: float, week: int) -> Breaks:
+    """Return the jumps of a one-row split. One that is soon undone is a shock.
+
+    Daily data are given more time, by the steps in a `week`; it is 1 for all others.
+    """
     trend, noise = parts.trend[0], 2**0.5 * parts.noise[0]
     jumps = 1 + np.flatnonzero(np.abs(np.diff(trend)) > threshold * noise[1:])
     found = Breaks([], [])
     while len(jumps):
         first = stop = int(jumps[0])
-        away = (trend[first : first + patience] - trend[first - 1]) / noise[first]
+        away = (trend[first : first + _PATIENCE * week] - trend[first - 1]) / noise[first]
         back = np.flatnonzero(away * np.sign(away[0]) < 2)
         if len(back):
             stop = first + int(back[0])
@@ -137,7 +141,12 @@ def find_breaks(parts: Split, threshold: float, patience: int) -> Breaks:
             # Jumps that come in quick succession are one event.
             for jump in jumps[1:].tolist():
                 stop = jump if jump - stop <= _WINDOW else stop
-            found.shifts.append((first, stop))
+            # Odd weather may last for days; a shift must last a week, and stay large for two.
+            reach, values = max(2 * week, _WINDOW), parts.adjusted[0]
+            before, after = values[max(first - reach, 0) : first], values[stop : stop + reach]
+            change = abs(quantile(after) - quantile(before))
+            if len(after) >= week and change > threshold * noise[first]:
+                found.shifts.append((first, stop))
         jumps = jumps[jumps > stop]
     return found if len(found.shifts) <= _MOST_SHIFTS else Breaks(found.shocks, [])
 
