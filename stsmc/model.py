@@ -83,7 +83,16 @@ class Estimable:
         log: bool = False,
         method: str = "standard",
     ) -> Fit:
-        """Return the `Fit` at given parameters, a mapping by name. See `fit` for the rest."""
+        """Return the `Fit` at given parameters, with nothing estimated.
+
+        Parameters
+        ----------
+        y : array_like or Series
+        params : mapping
+            A value for each parameter that is not fixed, by name, such as a fit's ``params``.
+        exog, log, method
+            As for `fit`.
+        """
         return self._fitter.at(self._fitter.read(y, exog, log), params, method)
 
     def loglik(
@@ -93,13 +102,24 @@ class Estimable:
 
         It is minus infinity if the data are impossible, and plus infinity if a model with no
         noise fits them exactly.
+
+        Parameters
+        ----------
+        y, params, exog, method
+            As for `at`.
         """
         return self._fitter.loglik(y, params, exog, method)
 
     def score(
         self, y: TableLike, params: Params, exog: TableLike | None = None, method: str = "standard"
     ) -> pd.Series:
-        """Return the exact gradient of `loglik` in the parameters that are not fixed."""
+        """Return the exact gradient of `loglik` in the parameters that are not fixed.
+
+        Parameters
+        ----------
+        y, params, exog, method
+            As for `at`.
+        """
         return self._fitter.score(y, params, exog, method)
 
     def simulate(

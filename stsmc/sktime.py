@@ -1,5 +1,7 @@
 """A forecaster for sktime, which comes with the ``[sktime]`` extra."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Self
 
 import numpy as np

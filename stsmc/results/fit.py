@@ -149,7 +149,7 @@ class Fit(Predictor[Inference]):
         return self._frames(self._inference.components(kind)[0])
 
     def components_se(self, kind: str = "smoothed") -> pd.DataFrame:
-        """Return the standard errors of `components`."""
+        """Return the standard errors of `components` of the same `kind`."""
         return self._frames(self._inference.components(kind)[1], root=True)
 
     @property
@@ -201,6 +201,11 @@ class Fit(Predictor[Inference]):
         """Return the series with its gaps filled, in the columns of `forecast`.
 
         An observed value stays as it is, with a standard error of zero.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
         """
         mean, variance, *_ = decomposition.observations(self._inference.whole, "smoothed")
         return self._table(mean, variance, level, self._sample.index)
@@ -286,7 +291,13 @@ class Fit(Predictor[Inference]):
     def forecast_components(
         self, h: int, level: float = 0.95, exog: TableLike | None = None
     ) -> pd.DataFrame:
-        """Forecast each component: under its name are the columns of `forecast`."""
+        """Forecast each component: under its name are the columns of `forecast`.
+
+        Parameters
+        ----------
+        h, level, exog
+            As for `forecast`.
+        """
         run, index = self._inference.ahead(h, exog), self._future(h)
         tables = []
         for means, variances in zip(*decomposition.components(run, "filtered")):
@@ -309,8 +320,13 @@ class Fit(Predictor[Inference]):
     ) -> pd.DataFrame:
         """Forecast running totals: the last row is the sum of all the next `h` steps.
 
-        The arguments are those of `forecast`. With ``log=True`` the mean and standard error are
-        exact, and the interval is that of the lognormal distribution which has them.
+        With ``log=True`` the mean and standard error are exact, and the interval is that of the
+        lognormal distribution which has them.
+
+        Parameters
+        ----------
+        h, level, exog, adjust, quantiles
+            As for `forecast`.
         """
         moments = self._inference.total_moments(h, exog, adjust)
         return self._table(*moments, level, self._future(h), quantiles)
@@ -357,7 +373,16 @@ class Fit(Predictor[Inference]):
     def simulate(
         self, h: int, paths: int = 1000, seed: Seed = None, exog: TableLike | None = None
     ) -> pd.DataFrame:
-        """Draw futures given the data, with a row for each of `h` steps and a column a path."""
+        """Draw futures given the data, with a row for each of `h` steps and a column a path.
+
+        Parameters
+        ----------
+        h : int
+        paths : int
+        seed : int or numpy.random.Generator, optional
+        exog : DataFrame or array_like, optional
+            The future regressors, matched by name and date.
+        """
         draws = self._inference.draws(h, paths, np.random.default_rng(seed), exog)
         return self._join([pd.DataFrame(series, self._future(h)) for series in draws.T])
 
@@ -379,7 +404,7 @@ class Fit(Predictor[Inference]):
         return type(self)(self._inference.extended(y, x))
 
     def plot_components(self, kind: str = "smoothed", level: float = 0.95) -> plots.Figure:
-        """Draw the data and each component, with bands of coverage `level`; return the figure."""
+        """Draw the data and the `components` of a `kind`, with bands of coverage `level`."""
         half_width = quantile_of(level) * self.components_se(kind)
         levels = {placed.name for placed in self._inference.whole.structure.find("level")}
         noise = {placed.name for placed in self._inference.whole.structure.find("irregular")}

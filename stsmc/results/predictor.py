@@ -93,13 +93,29 @@ class Predictor(Reported, Storable, Generic[Known]):
         exog: TableLike | None = None,
         history: int | None = None,
     ) -> plots.Figure:
-        """Draw the last `history` observations and a fan of forecasts; return the figure."""
+        """Draw the latest observations and a fan of forecasts.
+
+        Parameters
+        ----------
+        h : int
+            The steps to forecast.
+        levels : tuple of float
+            The coverage of each band.
+        exog : DataFrame or array_like, optional
+            The future regressors.
+        history : int, optional
+            The observations to draw. By default, six times `h` or four periods.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         fans = {level: self.forecast(h, level, exog) for level in sorted(levels)}
         data = self.data.iloc[-(history or max(6 * h, 4 * self._inference.period)) :]
         return plots.forecast(data, fans)
 
     def plot_diagnostics(self, lags: int | None = None) -> plots.Figure:
-        """Draw the residuals, their correlogram, periodogram, histogram and QQ plot."""
+        """Draw the residuals, their correlogram to `lags`, periodogram, histogram and QQ plot."""
         return plots.diagnostics(
             self.residuals(), lags or max(15, min(2 * self._inference.period, 60))
         )

@@ -5,11 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
 from .. import kernels
 from .._types import Array, check_size, horizon, whole_number
 from ..data.numbers import to_floats
+from ..data.types import Seed, TableLike
 from .accuracy import warn_of_cancellation
 from .checks import factor_of, read_covariance, read_matrix, read_symmetric
 from .results import Derivatives, Filtered, Forecast, Smoothed
@@ -63,16 +65,16 @@ class StateSpace:
 
     def __init__(
         self,
-        Z: Any,
-        H: Any,
-        T: Any,
-        Q: Any,
-        R: Any = None,
-        a1: Any = None,
-        P1: Any = None,
-        P_inf: Any = None,
-        d: Any = None,
-        c: Any = None,
+        Z: ArrayLike,
+        H: ArrayLike,
+        T: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike | None = None,
+        a1: ArrayLike | None = None,
+        P1: ArrayLike | None = None,
+        P_inf: ArrayLike | None = None,
+        d: ArrayLike | None = None,
+        c: ArrayLike | None = None,
     ) -> None:
         m, p = (
             np.atleast_2d(to_floats(T, "T")).shape[-1],
@@ -159,7 +161,7 @@ class StateSpace:
             self._systems[watch] = self._compile(watch)
         return self._systems[watch]
 
-    def _read(self, y: Any, ahead: int = 0) -> Array:
+    def _read(self, y: TableLike, ahead: int = 0) -> Array:
         y, p = to_floats(y, "y"), self.Z.shape[-2]
         y = y[:, None] if y.ndim == 1 and p == 1 else y
         if y.ndim != 2 or y.shape[1] != p or not len(y):
@@ -178,7 +180,7 @@ class StateSpace:
         warn_of_cancellation(out["summary"], method, task == "smooth")
         return out
 
-    def loglik(self, y: Any, method: str = "standard") -> float:
+    def loglik(self, y: TableLike, method: str = "standard") -> float:
         """Return the exact diffuse log-likelihood; minus infinity if the data are impossible.
 
         A cell that the ones before it predict without error adds nothing.
@@ -186,24 +188,44 @@ class StateSpace:
         Parameters
         ----------
         y : array_like
+            A row for each step and a column for each series. NaN is a gap.
         method : {"standard", "sqrt"}
             The square-root filter is slower, and keeps variances positive and more of their
             digits on ill-conditioned models.
         """
         return float(self._run(self._read(y), method, "loglik", "", "")["summary"]["loglik"][0])
 
-    def filter(self, y: Any, method: str = "standard") -> Filtered:
-        """Return the filtered and predicted states, and the innovations."""
+    def filter(self, y: TableLike, method: str = "standard") -> Filtered:
+        """Return the filtered and predicted states, and the innovations.
+
+        Parameters
+        ----------
+        y, method
+            As for `loglik`.
+        """
         y = self._read(y).copy()
         return Filtered(partial(self._run, y, method), self, y, "filter", "filtered", method)
 
-    def smooth(self, y: Any, method: str = "standard") -> Smoothed:
-        """Return the smoothed states and disturbances."""
+    def smooth(self, y: TableLike, method: str = "standard") -> Smoothed:
+        """Return the smoothed states and disturbances.
+
+        Parameters
+        ----------
+        y, method
+            As for `loglik`.
+        """
         y = self._read(y).copy()
         return Smoothed(partial(self._run, y, method), self, y, "smooth", "smoothed", method)
 
-    def forecast(self, y: Any, h: int, method: str = "standard") -> Forecast:
-        """Forecast `h` steps after the data. Matrices that vary need n + h steps."""
+    def forecast(self, y: TableLike, h: int, method: str = "standard") -> Forecast:
+        """Forecast `h` steps after the data. Matrices that vary need n + h steps.
+
+        Parameters
+        ----------
+        y, method
+            As for `loglik`.
+        h : int
+        """
         y = self._read(y, horizon(h, sum(self.Z.shape[-2:]) ** 2))
         signal, state = (
             self._run(y, method, "filter", "predicted", w) for w in ("signal", "states")
@@ -212,7 +234,7 @@ class StateSpace:
         parts = mean, cov, state["predicted"], state["predicted_cov"]
         return Forecast(*(part[-h:].copy() for part in parts))
 
-    def _draw(self, n: int, draws: int, seed: Any) -> tuple[Array, Array, dict[str, Any]]:
+    def _draw(self, n: int, draws: int, seed: Seed) -> tuple[Array, Array, dict[str, Any]]:
         check_size("the simulation", draws, n, sum(self.Z.shape[-2:]))
         noise = np.random.default_rng(seed).standard_normal((draws * n, sum(self.Z.shape[-2:])))
         rows: dict[str, Any] = {"start": np.arange(draws) * n, "length": np.full(draws, n)}
@@ -220,18 +242,31 @@ class StateSpace:
         out = kernels.run("simulate", self._system("states"), noise, outputs=outputs, **rows)
         return out["prediction"], out["predicted"], rows
 
-    def simulate(self, n: int, seed: Any = None) -> tuple[Array, Array]:
-        """Draw `n` steps of the observations and the states. The diffuse part starts at zero."""
+    def simulate(self, n: int, seed: Seed = None) -> tuple[Array, Array]:
+        """Draw `n` steps of the observations and the states. The diffuse part starts at zero.
+
+        Parameters
+        ----------
+        n : int
+        seed : int or numpy.random.Generator, optional
+        """
         self._check_steps(whole_number(n, "n"))
         return self._draw(n, 1, seed)[:2]
 
     def sample_states(
-        self, y: Any, draws: int = 1, seed: Any = None, method: str = "standard"
+        self, y: TableLike, draws: int = 1, seed: Seed = None, method: str = "standard"
     ) -> Array:
         """Draw paths of the states given the data, in shape (draws, n, m).
 
         Each is the smoothed state plus the smoother's error on a simulated series (Durbin and
         Koopman 2002).
+
+        Parameters
+        ----------
+        y, method
+            As for `loglik`.
+        draws : int
+        seed : int or numpy.random.Generator, optional
         """
         y, system = self._read(y), self._system("states")
         out = kernels.run("smooth", system, y, method=method)
@@ -244,7 +279,7 @@ class StateSpace:
         return out["smoothed"] + errors.reshape(draws, len(y), -1)
 
     def derivatives(
-        self, y: Any, directions: Sequence[Mapping[str, Any]], method: str = "standard"
+        self, y: TableLike, directions: Sequence[Mapping[str, ArrayLike]], method: str = "standard"
     ) -> Derivatives:
         """Differentiate the filter with respect to some parameters.
 
@@ -307,7 +342,7 @@ def matrices_of(model: StateSpace) -> dict[str, Array]:
 
 
 def differentiate(
-    model: StateSpace, y: Any, directions: Sequence[Mapping[str, Array]], method: str
+    model: StateSpace, y: TableLike, directions: Sequence[Mapping[str, Array]], method: str
 ) -> dict[str, Array]:
     """Return the kernel's derivatives along changes in `matrices_of` the model."""
     system, weights = model._compile("", directions), np.zeros((1, len(directions)))

@@ -78,6 +78,15 @@ def _arguments_of(value: Any) -> dict[str, Any]:
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a result that was written by its ``save`` method. No code in the file is run.
 
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    object
+        A result of the class that was saved.
+
     Raises
     ------
     ValueError
