@@ -18,6 +18,7 @@ from .decomposition import Columns
 from .forecasting import Adjust, joint_cov, log_densities, read_adjust, running_totals, standardise
 from .kalman import FilterRun, Totals
 from .posterior import DRAWS, parameter_draws
+from .sensitivity import forecast_derivatives
 from .uncertainty import estimation_variance, parameter_cov
 
 
@@ -284,9 +285,8 @@ class Inference(Predictions):
     ) -> Array:
         """Return g' Cov g, where `combine` makes g from the gradients of the forecasts."""
         run = self.ahead(h, exog, afresh=True)
-        out = run("derivatives", outputs=["information", "d_prediction"])
-        gradients = combine(out["d_prediction"][-h:])
-        return np.nan_to_num(estimation_variance(run, gradients, out["information"]))
+        gradients, information = forecast_derivatives(run, h)
+        return np.nan_to_num(estimation_variance(run, combine(gradients), information))
 
     def draws(self, h: int, paths: int, rng: np.random.Generator, exog: TableLike | None) -> Array:
         """Return futures in the data's own units, in shape (paths, h, series); NaN if unknown."""

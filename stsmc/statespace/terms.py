@@ -29,16 +29,20 @@ def as_matrix(
     for term in terms:
         if term.matrix != name:
             continue
-        row, col = (_cycled(index, steps) for index in (term.row, term.col))
-        if term.value is None:
-            value = x[:, term.column : term.column + row.shape[1]]
-        else:
-            value = _cycled(term.value, steps)
+        row, col, value = entries_of(term, x, steps)
         value = value * (1 if term.weight is None else weights[:, term.weight, None])
         np.add.at(result, (at, row, col), value)
         if name in SYMMETRIC:
             np.add.at(result, (at, col, row), value * (row != col))
     return result
+
+
+def entries_of(term: Term, x: Array, steps: Array) -> tuple[Array, Array, Array]:
+    """Return a sparse term's rows, columns and values at some steps, given their rows of x."""
+    row, col = _cycled(term.row, steps), _cycled(term.col, steps)
+    if term.value is None:
+        return row, col, x[:, term.column : term.column + row.shape[1]]
+    return row, col, _cycled(term.value, steps)
 
 
 def _cycled(table: Array, steps: Array) -> Array:
