@@ -41,8 +41,8 @@ class Batch(BaseBatch):
     model : Model
     """
 
-    panel_type = PanelFit
-    inference_type, fit_type = Inference, Fit
+    _panel_type = PanelFit
+    _inference_type, _fit_type = Inference, Fit
 
     def __init__(
         self,
@@ -102,10 +102,10 @@ class Batch(BaseBatch):
         sample = Sample(one.y[:, None], one.x, panel.calendar(0), list(panel.keys), self._log)
         converged = self._status[i] != NOT_CONVERGED
         given = self.model, sample, self._outcome.values[i].copy(), self._method, converged
-        return self.fit_type(self.inference_type(*given))
+        return self._fit_type(self._inference_type(*given))
 
     def _prepare(self, panel: Panel, continues: bool = False) -> PanelFit:
-        return self.panel_type(self.model, panel, self._log, self._method, continues)
+        return self._panel_type(self.model, panel, self._log, self._method, continues)
 
     def _runs(self) -> Iterator[tuple[pd.Index, FilterRun]]:
         for piece in split(self._source.length, self._states, 1):

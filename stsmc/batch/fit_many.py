@@ -59,7 +59,7 @@ def fit_many(
     starts = None if start is None else _read_starts(structure, start, source.keys)
 
     def fit_piece(piece: slice) -> tuple[Outcome, Panel, list[EndStates]]:
-        prepared = kind.panel_type(model, source.take(piece), log, method)
+        prepared = kind._panel_type(model, source.take(piece), log, method)
         own = None if starts is None else starts[piece]
         outcome = prepared.fit(own, retry=isinstance(start, pd.DataFrame))
         states = [each.take(slice(None), piece.start) for each in of_long_series(prepared, outcome)]

@@ -61,8 +61,8 @@ class LaplacePanelFit(PanelFit):
 class LaplaceBatch(Batch):
     """The `Batch` of a model with a density. A series that is "separated" keeps its results."""
 
-    panel_type = LaplacePanelFit
-    inference_type, fit_type = LaplaceInference, LaplaceFit
+    _panel_type = LaplacePanelFit
+    _inference_type, _fit_type = LaplaceInference, LaplaceFit
 
     def _ahead(
         self,
