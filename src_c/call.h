@@ -24,6 +24,9 @@ typedef struct {
     bool turns[MATRICES]; /* has indices that change with time */
     bool correlated;      /* H has entries off its diagonal */
 
+    stsmc_differenced differenced; /* the system's, if it has one */
+    int64_t diffuse_regressors, stationary_states;
+
     /* For the search for a mode, which smooths by way of STSMC_SCORE. */
     double *u, *D;   /* shaped like y: each cell's smoothing error and its variance; or NULL */
     bool means_only; /* leaves out N, so that only u and d_squares have a meaning */
@@ -40,6 +43,14 @@ Variant stsmc_dispatch; /* chooses among the others */
 Variant stsmc_baseline_rows, stsmc_baseline_lanes;
 Variant stsmc_avx2_rows, stsmc_avx2_lanes;
 Variant stsmc_avx512_rows, stsmc_avx512_lanes;
+
+/* The Schur recursion gives the status LEFT_OVER to the problems that it does not take. */
+enum { LEFT_OVER = -1 };
+Variant stsmc_dispatch_schur;
+Variant stsmc_schur_baseline_rows, stsmc_schur_baseline_lanes;
+Variant stsmc_schur_avx2_rows, stsmc_schur_avx2_lanes;
+Variant stsmc_schur_avx512_rows, stsmc_schur_avx512_lanes;
+Variant stsmc_hand_over; /* runs it, and then the general filter on those */
 
 /* Copies a caller's structure; the fields that its version lacks are zero. */
 static inline void adopt(void *to, size_t ours, const void *from, size_t theirs) {

@@ -66,6 +66,41 @@ static bool term_fits(Call *call, const stsmc_term *term) {
     return true;
 }
 
+static bool part_fits(Call *call, const stsmc_stationary *part) {
+    const int64_t r = part->states;
+    if (!within(r, 1, call->system.states - call->stationary_states) || !part->transition ||
+        !part->covariance || !part->loading || !part->filter)
+        return false;
+    call->stationary_states += r;
+    for (int64_t row = 0; row < (1 + call->system.weights) * r; row++)
+        for (int64_t col = row % r + 2; col < r; col++)
+            if (part->transition[row * r + col] != 0)
+                return false;
+    return true;
+}
+
+static bool regressor_fits(Call *call, const stsmc_regressor *regressor) {
+    call->diffuse_regressors += regressor->diffuse != 0;
+    return within(regressor->weight, 0, call->system.weights) &&
+           (regressor->value ? within(regressor->steps, 1, MAX_STEPS)
+                             : within(regressor->column, 0, call->data.columns - 1));
+}
+
+static bool differenced_fits(Call *call) {
+    stsmc_differenced *form = &call->differenced;
+    adopt(form, sizeof *form, call->system.differenced, call->system.differenced->size);
+    const int64_t m = call->system.states;
+    bool fits = call->system.series == 1 && within(form->order, 0, m) && form->difference &&
+                form->difference[0] == 1 && form->autocovariance &&
+                within(form->n_regressors, 0, form->regressors ? m : 0) &&
+                within(form->n_parts, 0, form->parts ? m : 0);
+    for (int64_t i = 0; fits && i < form->n_regressors; i++)
+        fits = regressor_fits(call, &form->regressors[i]);
+    for (int64_t i = 0; fits && i < form->n_parts; i++)
+        fits = part_fits(call, &form->parts[i]);
+    return fits && form->order + call->diffuse_regressors == call->system.diffuse;
+}
+
 int stsmc_check(Call *call, int task, const stsmc_system *system, const stsmc_data *data,
                 const stsmc_options *options) {
     memset(call, 0, sizeof *call);
@@ -85,6 +120,8 @@ int stsmc_check(Call *call, int task, const stsmc_system *system, const stsmc_da
         if (!term_fits(call, &term))
             return STSMC_BAD_TERM;
     }
+    if (call->system.differenced && !differenced_fits(call))
+        return STSMC_BAD_ARGUMENT;
     /* The backward pass knows the weights of H, T, Q and P1; the recursions know them all. */
     const bool *w = call->weighted;
     const bool elsewhere = w[STSMC_Z] || w[STSMC_D] || w[STSMC_C] || w[STSMC_A1] || w[STSMC_A];

@@ -49,7 +49,27 @@ static bool wants_lanes(const Call *call) {
     return call->data.problems > 2 && call->system.states <= 32;
 }
 
-static Variant *choose(const Call *call) {
+/* The variants of one recursion, by instruction set from STSMC_BASELINE on: rows, then lanes. */
+typedef Variant *const Variants[3][2];
+
+#if defined(__x86_64__)
+#define VARIANTS(name)                                                                             \
+    {                                                                                              \
+        {name##_baseline_rows, name##_baseline_lanes}, {name##_avx2_rows, name##_avx2_lanes}, {    \
+            name##_avx512_rows, name##_avx512_lanes                                                \
+        }                                                                                          \
+    }
+#else
+#define VARIANTS(name)                                                                             \
+    {                                                                                              \
+        {                                                                                          \
+            name##_baseline_rows, name##_baseline_lanes                                            \
+        }                                                                                          \
+    }
+#endif
+
+/* `width` is the length of the rows that the recursion would work along. */
+static Variant *choose(const Call *call, Variants variants, int64_t width) {
     int isa = call->options.isa;
     if (isa == STSMC_BEST_ISA)
         for (isa = STSMC_AVX512; !stsmc_has_isa(isa); isa--)
@@ -57,16 +77,13 @@ static Variant *choose(const Call *call) {
     if (!stsmc_has_isa(isa))
         return NULL;
     const bool lanes = wants_lanes(call);
-#if defined(__x86_64__)
-    /* Along rows, a vector wider than the state would hold only padding. */
-    const int64_t width = lanes ? STSMC_MAX_DIMENSION : call->system.states;
-    /* And up to 16 states, AVX-512 saves too few instructions to pay for its lower clock. */
-    if (isa == STSMC_AVX512 && width > (call->options.isa == STSMC_BEST_ISA ? 16 : 4))
-        return lanes ? stsmc_avx512_lanes : stsmc_avx512_rows;
-    if (isa >= STSMC_AVX2 && width > 2)
-        return lanes ? stsmc_avx2_lanes : stsmc_avx2_rows;
-#endif
-    return lanes ? stsmc_baseline_lanes : stsmc_baseline_rows;
+    /* A vector wider than a row would hold only padding. And up to 16 entries, AVX-512 saves too
+     * few instructions to pay for its lower clock. */
+    if (!lanes && isa == STSMC_AVX512 && width <= (call->options.isa == STSMC_BEST_ISA ? 16 : 4))
+        isa = STSMC_AVX2;
+    if (!lanes && width <= 2)
+        isa = STSMC_BASELINE;
+    return variants[isa - STSMC_BASELINE][lanes];
 }
 
 /* The diffuse columns decay geometrically, and x86 is a hundred times slower on subnormal
@@ -83,11 +100,34 @@ static int run_flushed(Variant *variant, const Call *call) {
 #endif
 }
 
-int stsmc_dispatch(const Call *call, size_t *bytes) {
-    Variant *variant = choose(call);
+static int start(Variant *variant, const Call *call, size_t *bytes) {
     if (!variant)
         return STSMC_BAD_ISA;
     return bytes ? variant(call, bytes) : run_flushed(variant, call);
+}
+
+int stsmc_dispatch(const Call *call, size_t *bytes) {
+    static Variants variants = VARIANTS(stsmc);
+    return start(choose(call, variants, call->system.states), call, bytes);
+}
+
+int stsmc_dispatch_schur(const Call *call, size_t *bytes) {
+    static Variants variants = VARIANTS(stsmc_schur);
+    /* Even one state brings several columns: the data, and two for the score. */
+    return start(choose(call, variants, call->system.states + 2), call, bytes);
+}
+
+/* Sizes or runs a call, by the differenced form if that serves its task. */
+static int carry_out(Call *call, size_t *bytes) {
+    if (call->system.differenced && call->task <= STSMC_SCORE && !call->options.square_root &&
+        !call->options.general) {
+        /* The problems that are left over keep the layout of the whole call. */
+        call->options.layout = wants_lanes(call) ? STSMC_LANES : STSMC_ROWS;
+        return stsmc_hand_over(call, bytes);
+    }
+    if (call->output.differenced)
+        memset(call->output.differenced, 0, (size_t)call->data.problems);
+    return stsmc_dispatch(call, bytes);
 }
 
 int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data,
@@ -96,7 +136,7 @@ int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data
     const int status = stsmc_check(&call, task, system, data, options);
     if (status != STSMC_OK || !bytes)
         return status != STSMC_OK ? status : STSMC_BAD_ARGUMENT;
-    return stsmc_dispatch(&call, bytes);
+    return carry_out(&call, bytes);
 }
 
 static bool output_fits(const stsmc_output *o) {
@@ -116,7 +156,7 @@ int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,
         adopt(&call.output, sizeof call.output, output, output->size);
     if (!output_fits(&call.output))
         return STSMC_BAD_ARGUMENT;
-    return stsmc_dispatch(&call, NULL);
+    return carry_out(&call, NULL);
 }
 
 int stsmc_triangularise(int64_t rows, int64_t cols, double *X) {

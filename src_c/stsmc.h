@@ -75,6 +75,49 @@ typedef struct {
     int64_t column;
 } stsmc_term;
 
+/* A column with a constant coefficient, whose prior has the mean zero. */
+typedef struct {
+    const double *value; /* a cycle of `steps` values; NULL reads x[t][column] of the data */
+    int64_t steps;
+    int64_t column;
+    double variance; /* of the prior */
+    int32_t weight;  /* k > 0 multiplies the variance by the k-th weight; 0 by one */
+    int32_t diffuse; /* nonzero makes the coefficient diffuse, and the variance is not read */
+} stsmc_regressor;
+
+/* A stationary process s_{t+1} = T s_t + noise, with covariance P, seen as N(L) z's_t. */
+typedef struct {
+    int64_t states;           /* r */
+    const double *transition; /* (1 + k) x r x r: T, with zeros above its first superdiagonal */
+    const double *covariance; /* (1 + k) x r: P z */
+    const double *loading;    /* r: z */
+    const double *filter;     /* d + 1 coefficients of N */
+} stsmc_stationary;
+
+/* A second description of a time-invariant system of one series, with which STSMC_LOGLIK and
+ * STSMC_SCORE take O(m) operations a step. With the lag operator L,
+ *
+ *     D(L) (y_t - regressors) = a moving average of order d + stationary parts,
+ *
+ * all independent. The d solutions of D(L) y = 0 are diffuse. The caller vouches that both
+ * descriptions agree. A table has a first row that is constant, and then one for each of the k
+ * weights, which multiplies it.
+ *
+ * A stationary part is given by T and P, and not by its Q. So derivatives agree with those of the
+ * general filter along the weights that keep P stationary, which is all that the chain rule needs,
+ * and not weight by weight. */
+typedef struct {
+    size_t size;                  /* sizeof(stsmc_differenced) */
+    int64_t order;                /* d */
+    const double *difference;     /* d + 1 coefficients of D, of which the first is 1 */
+    const double *autocovariance; /* (1 + k) x (d + 1): of the moving average, from lag 0 */
+    double constant; /* -log |det|, of the first d observations' response to those d directions */
+    const stsmc_regressor *regressors;
+    int64_t n_regressors;
+    const stsmc_stationary *parts;
+    int64_t n_parts;
+} stsmc_differenced;
+
 typedef struct {
     size_t size;      /* sizeof(stsmc_system) */
     size_t term_size; /* sizeof(stsmc_term) */
@@ -92,6 +135,9 @@ typedef struct {
     int64_t weights;
     int64_t watched; /* rows of W */
     int64_t shocks;  /* rows of G */
+    /* May be NULL. Each problem is left to the general filter if that would be quicker, as with
+     * many gaps, or if differences would lose too many digits. */
+    const stsmc_differenced *differenced;
 } stsmc_system;
 
 /* Problems share a system and differ in their weights and in their rows of the data. */
@@ -144,6 +190,7 @@ typedef struct {
     int32_t layout;      /* a stsmc_layout */
     int (*interrupt)(void *context); /* polled every few milliseconds; nonzero stops the run */
     void *context;
+    int64_t general; /* nonzero ignores the system's differenced form */
 } stsmc_options;
 
 typedef struct {
@@ -186,6 +233,8 @@ typedef struct {
 
     /* problems x m and problems x m x m: a_{n+1} and P_{n+1}; NaN while anything is diffuse. */
     double *final_state, *final_cov;
+
+    unsigned char *differenced; /* [problems] 1 if the differenced form gave the results, or 0 */
 } stsmc_output;
 
 /* STSMC_VERSION of the library that is linked. */

@@ -36,3 +36,31 @@ static void *take_bytes(Arena *arena, double bytes) {
 
 #define TAKE(arena, type, rows, cols)                                                              \
     ((type *)take_bytes(arena, (double)sizeof(type) * (double)(rows) * (double)(cols)))
+
+/* With `bytes`, reports the workspace that parts of some sizes need. Without, divides the caller's
+ * among them. */
+static int share_workspace(const Call *call, int count, const Arena *sizes, Arena *parts,
+                           size_t *bytes) {
+    double needed = ALIGNMENT;
+    for (int i = 0; i < count; i++)
+        needed += sizes[i].used;
+    if (needed > 1e15 || needed > (double)SIZE_MAX)
+        return STSMC_BAD_ARGUMENT;
+    if (bytes) {
+        *bytes = (size_t)needed;
+        return STSMC_OK;
+    }
+    if (!call->options.workspace || call->options.workspace_bytes < (size_t)needed)
+        return STSMC_SMALL_WORKSPACE;
+    char *base = call->options.workspace;
+    base += -(uintptr_t)base % ALIGNMENT;
+    for (int i = 0; i < count; base += (size_t)sizes[i++].used)
+        parts[i].base = base;
+    return STSMC_OK;
+}
+
+/* Opens the forbidden gaps again. */
+static void release_workspace(int count, const Arena *parts) {
+    for (const Arena *part = parts; part < parts + count; part++)
+        ASAN_UNPOISON_MEMORY_REGION(part->base, (size_t)part->used);
+}

@@ -120,20 +120,9 @@ int VARIANT(const Call *call, size_t *bytes) {
     Filter *f = &engine.filter;
     Arena sizes[PARTS] = {{0}}, parts[PARTS] = {{0}};
     allocate(&engine, call, sizes);
-    const double needed = ALIGNMENT + sizes[LAYOUT].used + sizes[STATE].used + sizes[TAPE].used;
-    if (needed > 1e15 || needed > (double)SIZE_MAX)
-        return STSMC_BAD_ARGUMENT;
-    if (bytes) {
-        *bytes = (size_t)needed;
-        return STSMC_OK;
-    }
-    if (!call->options.workspace || call->options.workspace_bytes < (size_t)needed)
-        return STSMC_SMALL_WORKSPACE;
-
-    char *base = call->options.workspace;
-    base += -(uintptr_t)base % ALIGNMENT;
-    for (int i = 0; i < PARTS; base += (size_t)sizes[i++].used)
-        parts[i].base = base;
+    const int status = share_workspace(call, PARTS, sizes, parts, bytes);
+    if (bytes || status != STSMC_OK)
+        return status;
     allocate(&engine, call, parts);
     wipe(parts[LAYOUT].base, sizes[LAYOUT].used);
     system_arrange(&f->system, call);
@@ -156,6 +145,6 @@ int VARIANT(const Call *call, size_t *bytes) {
         run_reports(&engine.reports, f, &engine.steady, &engine.backward);
         summarise(f);
     }
-    ASAN_UNPOISON_MEMORY_REGION(call->options.workspace, (size_t)needed);
+    release_workspace(PARTS, parts);
     return f->interrupted ? STSMC_INTERRUPTED : STSMC_OK;
 }

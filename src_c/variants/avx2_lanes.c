@@ -2,4 +2,5 @@
 #define TARGET "avx2,fma"
 #define WIDTH 4
 #define BY_LANES 1
+#define BODY "../engine/engine.h"
 #include "x86.h"

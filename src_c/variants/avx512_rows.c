@@ -2,4 +2,5 @@
 #define TARGET "avx512f,avx512dq,fma"
 #define WIDTH 8
 #define BY_LANES 0
+#define BODY "../engine/engine.h"
 #include "x86.h"

@@ -1,4 +1,4 @@
-/* Compiles the engine for the x86-64 extensions in TARGET, with no compiler flag. */
+/* Compiles the file BODY for the x86-64 extensions in TARGET, with no compiler flag. */
 #include "../call.h"
 
 #if defined(__x86_64__)
@@ -9,10 +9,10 @@
 
 #if defined(__clang__)
 PRAGMA(clang attribute push(__attribute__((target(TARGET))), apply_to = function))
-#include "../engine/engine.h"
+#include BODY
 PRAGMA(clang attribute pop)
 #else
 PRAGMA(GCC target(TARGET))
-#include "../engine/engine.h"
+#include BODY
 #endif
 #endif

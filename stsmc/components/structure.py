@@ -13,9 +13,10 @@ from .._types import Array
 from ..data.calendar import Calendar
 from ..data.reading import read_exog, refuse_where
 from ..data.types import Params
-from ..kernels import System, Term
+from ..kernels import Differenced, System, Term
 from ..statespace.terms import as_matrix
 from .base import Block, Chart, Component, Setting
+from .differencing import differenced_form
 from .parameter_space import ParameterSpace, Part, complex_step, generic_point
 from .parameters import Parameter
 
@@ -98,7 +99,7 @@ class Structure:
         )
         if repeated := [name for (_, name), count in labels.items() if count > 1]:
             raise ValueError(f"the model has two terms named {repeated[0]!r}")
-        self.system = self.compile()
+        self.system = self.compile(differenced=differenced_form(self))
 
     def _add_parameters(self) -> None:
         for placed in self.placed:
@@ -177,6 +178,7 @@ class Structure:
         state: tuple[Array, Array] | None = None,
         prompt: bool = True,
         diffuse: Array | None = None,
+        differenced: Differenced | None = None,
     ) -> System:
         """Return the kernel's system.
 
@@ -192,6 +194,8 @@ class Structure:
             False carries every diffuse direction along.
         diffuse : ndarray, optional
             Diffuse directions in place of the model's own.
+        differenced : Differenced, optional
+            The same system in the form that the kernel is quickest with.
         """
         diffuse = self.diffuse if diffuse is None else diffuse
         terms, count = self.starting_from(state, diffuse), diffuse.shape[1] * (state is None)
@@ -207,6 +211,7 @@ class Structure:
             weights=self.space.n_weights,
             watched=len(watch),
             shocks=len(shocks),
+            differenced=differenced,
         )
 
     def starting_from(

@@ -67,6 +67,32 @@ cdef extern from "stsmc.h" nogil:
         int64_t index_steps
         int64_t column
 
+    ctypedef struct stsmc_regressor:
+        const double *value
+        int64_t steps
+        int64_t column
+        double variance
+        int32_t weight
+        int32_t diffuse
+
+    ctypedef struct stsmc_stationary:
+        int64_t states
+        const double *transition
+        const double *covariance
+        const double *loading
+        const double *filter
+
+    ctypedef struct stsmc_differenced:
+        size_t size
+        int64_t order
+        const double *difference
+        const double *autocovariance
+        double constant
+        const stsmc_regressor *regressors
+        int64_t n_regressors
+        const stsmc_stationary *parts
+        int64_t n_parts
+
     ctypedef struct stsmc_system:
         size_t size
         size_t term_size
@@ -79,6 +105,7 @@ cdef extern from "stsmc.h" nogil:
         int64_t weights
         int64_t watched
         int64_t shocks
+        const stsmc_differenced *differenced
 
     ctypedef struct stsmc_data:
         size_t size
@@ -103,6 +130,7 @@ cdef extern from "stsmc.h" nogil:
         int32_t layout
         int (*interrupt)(void *context) noexcept nogil
         void *context
+        int64_t general
 
     ctypedef struct stsmc_summary:
         double loglik
@@ -136,6 +164,7 @@ cdef extern from "stsmc.h" nogil:
         double *shock_cov
         double *final_state
         double *final_cov
+        unsigned char *differenced
 
     int stsmc_version()
     const char *stsmc_message(int status)

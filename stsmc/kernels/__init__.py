@@ -6,8 +6,11 @@ here is public, and importing it loads neither pandas nor SciPy.
 
 from ._core import (
     MAX_DIMENSION,
+    Differenced,
     FilterError,
     NewtonSearch,
+    Regressor,
+    Stationary,
     Status,
     System,
     Term,
@@ -26,8 +29,11 @@ from ._core import (
 
 __all__ = [
     "MAX_DIMENSION",
+    "Differenced",
     "FilterError",
     "NewtonSearch",
+    "Regressor",
+    "Stationary",
     "Status",
     "System",
     "Term",

@@ -30,7 +30,28 @@ class Term(NamedTuple):
     weight: int | None = None
     column: int = 0
 
+class Regressor(NamedTuple):
+    value: ArrayLike | None = None
+    column: int = 0
+    variance: float | None = None
+    weight: int | None = None
+
+class Stationary(NamedTuple):
+    transition: ArrayLike
+    covariance: ArrayLike
+    loading: ArrayLike
+    filter: ArrayLike
+
+class Differenced(NamedTuple):
+    difference: ArrayLike
+    autocovariance: ArrayLike
+    constant: float = 0.0
+    regressors: Sequence[Regressor] = ()
+    parts: Sequence[Stationary] = ()
+
 class System:
+    @property
+    def differenced(self) -> Differenced | None: ...
     def __init__(
         self,
         terms: Iterable[Term],
@@ -42,6 +63,7 @@ class System:
         weights: int = 0,
         watched: int = 0,
         shocks: int = 0,
+        differenced: Differenced | None = None,
     ) -> None: ...
 
 class NewtonSearch:
@@ -86,6 +108,7 @@ def run(
     origin: int = 0,
     method: str = "standard",
     layout: str | None = None,
+    general: bool = False,
     full_cov: bool = False,
     check: bool = True,
     dry: bool = False,

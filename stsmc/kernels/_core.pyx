@@ -19,6 +19,7 @@ from stsmc.kernels cimport *
 include "errors.pxi"
 include "settings.pxi"
 include "interrupts.pxi"
+include "differenced.pxi"
 include "system.pxi"
 include "filtering.pxi"
 include "algebra.pxi"

@@ -5,8 +5,8 @@ cdef dict METHODS = {"standard": 0, "sqrt": 1}
 cdef tuple FILTERED = ("prediction", "predicted", "filtered", "final_state")
 # For each task: its code, the outputs it can give, and those it gives by default.
 cdef dict TASKS = {
-    "loglik": (STSMC_LOGLIK, (), ()),
-    "score": (STSMC_SCORE, ("score", "information"), ("score",)),
+    "loglik": (STSMC_LOGLIK, ("differenced",), ()),
+    "score": (STSMC_SCORE, ("score", "information", "differenced"), ("score",)),
     "filter": (STSMC_FILTER, FILTERED, ("prediction", "filtered")),
     "smooth": (STSMC_SMOOTH, FILTERED + ("smoothed", "error", "shock"), ("smoothed",)),
     "derivatives": (
@@ -49,7 +49,7 @@ cdef dict output_shapes(outputs, stsmc_system *s, int64_t problems, int64_t step
             shapes[name] = shapes["error_variance"] = (steps, p)
         elif name == "final_state":
             shapes[name], shapes["final_cov"] = (problems, m), (problems, m, m)
-        else:
+        elif name != "differenced":
             rows = g if name == "shock" else w
             shapes[name] = shapes[name + "_cov"] = (steps, rows)
             if full:
@@ -85,6 +85,7 @@ def run(
     int64_t origin=0,
     method="standard",
     layout=None,
+    bint general=False,
     bint full_cov=False,
     bint check=True,
     bint dry=False,
@@ -111,6 +112,9 @@ def run(
     method : {"standard", "sqrt"}
     layout : {"lanes", "rows"}, optional
         Vectorise across problems or within each. The default is the faster.
+    general : bool
+        Use the general filter even if the system has a differenced form. The output
+        "differenced" tells for which problems that form was used.
     full_cov : bool
         Give whole covariance matrices, and not their diagonals.
     check : bool
@@ -187,7 +191,7 @@ def run(
     cdef Poll state = Poll(0, <void *> raised)
     options = stsmc_options(
         sizeof(options), NULL, 0, METHODS[method], full_cov, chosen_isa, LAYOUTS[layout],
-        poll, &state,
+        poll, &state, general,
     )
     check_call(stsmc_workspace(code, s, &data, &options, &needed))
     for i in range(data.problems):
@@ -214,6 +218,9 @@ def run(
     memset(&out, 0, sizeof(out))
     out.size, out.summary = sizeof(out), <stsmc_summary *> memory_of(summary)
     attach_outputs(&out, result, shapes)
+    if "differenced" in outputs:
+        result["differenced"] = empty(data.problems, bool)
+        out.differenced = <unsigned char *> memory_of(result["differenced"])
     options.workspace, options.workspace_bytes = memory_of(workspace), needed
     check_stop()
     with nogil:

@@ -52,14 +52,13 @@ cdef indices(given, str name, tuple shape, int axis):
 
 
 cdef class System:
-    """System(terms, *, states, series=1, diffuse=0, prompt=0, weights=0, watched=0, shocks=0)
-
-    The matrices of a state space model, as sums of terms.
+    """The matrices of a state space model, as sums of terms.
 
     Parameters
     ----------
     terms : iterable of Term
-    states, series : int
+    states : int
+    series : int, default 1
     diffuse : int
         The columns of ``A``, which span the diffuse part of the initial state.
     prompt : int
@@ -68,15 +67,20 @@ cdef class System:
         How many weights each problem has.
     watched, shocks : int
         The rows of ``W`` and of ``G``.
+    differenced : Differenced, optional
+        The same system in a form with which "loglik" and "score" take a step in O(m).
     """
 
     cdef stsmc_system system
     cdef stsmc_term *table
     cdef list arrays
     cdef tuple terms
+    cdef readonly object differenced
+    cdef DifferencedTables tables
 
     def __cinit__(
-        self, terms, *, states, series=1, diffuse=0, prompt=0, weights=0, watched=0, shocks=0
+        self, terms, *, states, series=1, diffuse=0, prompt=0, weights=0, watched=0, shocks=0,
+        differenced=None,
     ):
         sizes = dict(
             states=states, series=series, diffuse=diffuse, prompt=prompt, weights=weights,
@@ -94,8 +98,11 @@ cdef class System:
             raise MemoryError
         self.system = stsmc_system(
             sizeof(stsmc_system), sizeof(stsmc_term), self.table, len(self.terms),
-            series, states, diffuse, prompt, weights, watched, shocks,
+            series, states, diffuse, prompt, weights, watched, shocks, NULL,
         )
+        if differenced is not None:
+            self.differenced, self.tables = differenced, DifferencedTables(differenced, weights)
+            self.system.differenced = &self.tables.form
         for i, term in enumerate(self.terms):
             self.fill(&self.table[<Py_ssize_t> i], term)
 
