@@ -163,6 +163,8 @@ class BaseBatch(Reported, Storable):
 
     def __getitem__(self, key: Hashable) -> Fit:
         i = self._source.keys.get_loc(key)
+        if not isinstance(i, int | np.integer):
+            raise KeyError(f"{key!r} does not name one series")
         if not self._fitted[i]:
             raise ValueError(f"series {key!r} has no fit: {self._status[i]}")
         return self._single(i, self._source.take(slice(i, i + 1)))
@@ -332,7 +334,7 @@ class BaseBatch(Reported, Storable):
 
         return self._stacked(table)
 
-    def _by_series(self, compute: Callable[[Fit], dict[str, float]]) -> pd.DataFrame:
+    def _by_series(self, compute: Callable[[Fit], dict[Any, float]]) -> pd.DataFrame:
         def rows(piece: slice) -> pd.DataFrame:
             panel = self._source.take(piece)
             found = dict(self._each(piece, panel, lambda _, fit: compute(fit)))

@@ -204,8 +204,9 @@ class DaskBatch(Storable):
             chosen = {name for names in named for name in names or ()} - {key, date}
             meta = meta.reindex(columns=[*meta.columns, *sorted(chosen)])
         meta = meta.iloc[:0].copy()
-        for name in meta.columns.intersection([key, date][: 1 + (date in meta.columns[1:2])]):
-            meta[name] = labels[name][:0]
+        for name in [key, date] if date in meta.columns[1:2] else [key]:
+            if name in meta:
+                meta[name] = labels[name][:0]
         parts = [dask.delayed(_conformed)(frame, meta) for frame in frames]
         return dd.from_delayed(parts, meta=meta, verify_meta=False)
 
@@ -215,7 +216,7 @@ def _apply(call: Callable[[Any], Any], batch: Any) -> Any:
 
 
 def _flat(result: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    return result if result.index.name is None else result.reset_index()
+    return pd.DataFrame(result) if result.index.name is None else result.reset_index()
 
 
 def _conformed(result: pd.DataFrame | pd.Series | None, meta: pd.DataFrame) -> pd.DataFrame:

@@ -79,7 +79,9 @@ def merged(states: Iterable[EndStates]) -> list[EndStates]:
     for each in states:
         alike[each.structure].append(each)
     for parts in alike.values():
-        arrays = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _ARRAYS}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(p, name) for p in parts]) for name in _ARRAYS
+        }
         whole = replace(parts[0], **arrays)
         ordered = (np.diff(whole.series) > 0).all()
         result.append(whole if ordered else whole.take(np.argsort(whole.series)))

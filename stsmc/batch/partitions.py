@@ -75,7 +75,9 @@ class Partitioning:
             with dask.config.set({"dataframe.convert-string": False}):
                 frame = dd.from_pandas(frame.reset_index(drop=True), npartitions=1)
         # Each partition may have categories of its own, which Dask does not know.
-        kinds = {name: object for name, kind in frame.dtypes.items() if kind == "category"}
+        kinds: dict[Hashable, Any] = {
+            name: object for name, kind in frame.dtypes.items() if kind == "category"
+        }
         kinds |= {key: example.dtype for key, example in self.examples.items()}
         meta = [(name, kinds.get(name, kind)) for name, kind in frame.dtypes.items()]
         plain = frame.map_partitions(_converted, kinds, meta=meta)

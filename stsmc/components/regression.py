@@ -1,7 +1,7 @@
 """Regressors and interventions."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array, one_of
 from ..data.calendar import Calendar
 from ..data.dates import parse_labels
+from ..data.types import Label
 from ..kernels import Term
 from ..storage.files import storable
 from .base import Block, Component, Orders, Setting
@@ -108,7 +109,7 @@ class Intervention(Component):
         By default the kind and the date, such as "step 1983-02".
     """
 
-    at: Any
+    at: Label = field()  # type: ignore[assignment]  # required, though Model.at has the name
     kind: str = "step"
     role = "intervention"
 

@@ -170,8 +170,9 @@ class Seasonal(Component):
         return [scale * season for scale in _season_scales(self) for season in seasons]
 
     def _warn_of_clock_change(self, calendar: Calendar, steps: Array) -> None:
-        cycle = self.period * duration_of_step(calendar)
-        if cycle in _HUMAN_CYCLES and (change := clock_change(calendar, steps)) is not None:
+        duration = duration_of_step(calendar)
+        human = duration is not None and self.period * duration in _HUMAN_CYCLES
+        if human and (change := clock_change(calendar, steps)) is not None:
             warn(
                 f"the clocks change at {change}, and the seasonal of period {self.period} does "
                 'not follow them; give it clock="local", or clock="elapsed" if that is meant'

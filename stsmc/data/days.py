@@ -106,14 +106,18 @@ def _days_of_range(calendar: Calendar, first: int, count: int) -> Days:
 
 def _wall_times(calendar: Calendar, first: int, count: int) -> pd.DatetimeIndex:
     labels = calendar.labels(count, first)
-    return labels.start_time if isinstance(labels, pd.PeriodIndex) else labels.tz_localize(None)
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.start_time
+    return pd.DatetimeIndex(labels).tz_localize(None)
 
 
 def clock_steps(calendar: Calendar, steps: Array) -> Array:
     """Return how many steps the wall clock shows since a Monday's midnight, the same for all."""
     low, high = (int(steps.min()), int(steps.max())) if len(steps) else (0, 0)
     since = _wall_times(calendar, low, high - low + 1) - _A_MONDAY
-    return np.asarray((since // duration_of_step(calendar)).to_numpy()[steps - low])
+    duration = duration_of_step(calendar)
+    assert duration is not None
+    return np.asarray((since // duration).to_numpy()[steps - low])
 
 
 def has_moving_clock(calendar: Calendar) -> bool:
@@ -128,7 +132,7 @@ def clock_change(calendar: Calendar, steps: Array) -> pd.Timestamp | None:
     """Return the first label in the range of some steps at which the clock has just changed."""
     if not len(steps) or not has_moving_clock(calendar):
         return None
-    labels = calendar.labels(int(np.ptp(steps)) + 2, int(steps.min()) - 1)
+    labels = pd.DatetimeIndex(calendar.labels(int(np.ptp(steps)) + 2, int(steps.min()) - 1))
     ahead = labels.tz_localize(None).to_numpy() - labels.tz_convert(None).to_numpy()
     changed = np.flatnonzero(ahead[1:] != ahead[:-1])
     return labels[changed[0] + 1] if len(changed) else None

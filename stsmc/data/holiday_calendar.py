@@ -213,9 +213,13 @@ def _listed(code: str, observed: bool) -> Any:
         raise ValueError(f"{country!r} has no region {region!r}; its regions are: {choices}")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about years that the user's data may never reach
-        options = {"observed": observed, "expand": False, "language": "en_US"}
         listed = holidays.country_holidays(
-            country.upper(), regions.get(region.upper()), YEARS, **options
+            country.upper(),
+            regions.get(region.upper()),
+            YEARS,
+            expand=False,
+            observed=observed,
+            language="en_US",
         )
     if not listed:
         raise ValueError(f"the holidays package lists no dates for {code!r}")

@@ -96,11 +96,11 @@ def _holidays_by_day(holidays: HolidayCalendar, before: int, after: int, days: A
     free = working[1:-1] & ~working[:-2] & ~working[2:]
     common[:, 3] = free & ~(weekend[:-2] & weekend[2:]) & ~weekend[1:-1]
     # The common effects of the days around a holiday leave out other days off.
-    ordinary = ~common[:, :2].any(axis=1)
+    ordinary = ~common[:, :2].any(axis=1, keepdims=True)
     for column, lag in enumerate(_lags(before, after), len(COMMON)):
         mark(common, at[off] + lag, column)
         mark(own[:, :, 1 if lag < 0 else -1], at[dated] + lag, which[dated])
-    common[:, len(COMMON) :] *= ordinary[:, None]
+    common[:, len(COMMON) :] *= ordinary
     return np.hstack([common, own.reshape(count, -1)])
 
 

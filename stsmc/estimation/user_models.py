@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._types import Array, warn
 from ..components.parameters import read_spec
+from ..data.types import SeriesLike
 from ..statespace.model import StateSpace, differentiate, matrices_of
 from .covariance import observed_cov
 from .optimiser import Points, maximise
@@ -82,7 +83,7 @@ class _Objective:
 
 def estimate(
     build: Callable[[dict[str, float]], StateSpace],
-    y: Any,
+    y: SeriesLike,
     start: Mapping[str, float] | Sequence[Mapping[str, float]],
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     method: str = "standard",
@@ -113,7 +114,7 @@ def estimate(
     )
     if not points.size or not np.isfinite(points).all(axis=None):
         raise ValueError("every start must give a finite value to the same parameters")
-    names, starts = list(points), points.to_numpy()
+    names, starts = points.columns.tolist(), points.to_numpy()
     if unknown := [name for name in bounds if name not in names]:
         raise ValueError(f"bounds names {unknown[0]!r}, which is not among {names}")
     pairs = [read_spec(bounds.get(n, (None, None)), f"the bounds of {n}", -np.inf) for n in names]

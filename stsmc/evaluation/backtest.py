@@ -1,8 +1,9 @@
 """Rolling-origin evaluation of forecasts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,18 @@ from ..batch.threads import progress_bar
 from ..data.calendar import Calendar
 from ..data.frames import as_frame, labelled
 from ..data.reading import pair, read_exog, read_series
+from ..data.types import TableLike
+from ..results.fit import Fit
 from ..results.predictor import inference_of
 from ..results.report import Report, Reported
+
+
+class Fittable(Protocol):
+    """A structural model, or a periodic autoregression."""
+
+    @property
+    def fit(self) -> Callable[..., Any]:
+        """The method that estimates it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,8 +51,8 @@ class Backtest(Reported):
 
 
 def backtest(
-    model: Any,
-    y: Any,
+    model: Fittable | Callable[..., Fit],
+    y: TableLike,
     h: int = 1,
     *,
     initial: int | None = None,
@@ -49,7 +60,7 @@ def backtest(
     refit: bool = False,
     level: float = 0.95,
     period: int | None = None,
-    exog: Any = None,
+    exog: TableLike | None = None,
     log: bool = False,
 ) -> Backtest:
     """Forecast from a series of origins, each time with only the data up to it.
@@ -94,7 +105,7 @@ def backtest(
         regressors = _by_step(exog, calendar, n).set_axis(series.index)
     else:
         regressors = pd.DataFrame(read_exog(exog, columns, calendar, n), series.index)
-    estimate = model if automatic else partial(model.fit, log=log)
+    estimate: Callable[..., Any] = model if callable(model) else partial(model.fit, log=log)
 
     def given(first: int, last: int) -> dict[str, Any]:
         return {"exog": regressors.iloc[first:last]} if regressors.shape[1] else {}

@@ -49,8 +49,8 @@ def _errors_of_one_filter(inference: Inference, y: Array) -> Array:
     run, (steps, count) = inference.whole, y.shape
     centre = np.nanmean(y, axis=0)[:, None] * run.structure.centred
     stacked = np.where(np.isnan(y).any(axis=1), np.nan, y.T).reshape(-1, 1)
-    rows = {"x": np.tile(run.x, (count, 1)), "values": np.tile(run.values, (count, 1))}
-    run = replace(run, y=stacked, centre=centre, length=np.full(count, steps), **rows)
+    x, values = np.tile(run.x, (count, 1)), np.tile(run.values, (count, 1))
+    run = replace(run, y=stacked, x=x, centre=centre, values=values, length=np.full(count, steps))
     errors = standardise(stacked, *run.predictions()).reshape(count, steps).T
     return errors[~np.isnan(errors).any(axis=1)]
 

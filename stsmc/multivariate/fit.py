@@ -1,7 +1,7 @@
 """The result of fitting a joint model."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ class SUTSEFit(Fit):
     Residuals are uncorrelated: each is given the past and the columns before it.
     """
 
-    def _join(self, parts: list[Any], axis: int = 1) -> Any:
+    def _join(self, parts: list[Any], axis: Literal[0, 1] = 1) -> Any:
         named = dict(zip(self._sample.names, parts))
         return (
             pd.concat(named, axis=axis) if isinstance(parts[0], pd.DataFrame | pd.Series) else named

@@ -172,7 +172,7 @@ class LinkedStructure(Structure):
         }
         if both := [own for other, own in swapped.items() if other in params and own in params]:
             raise ValueError(f"{both[0]!r} is given twice, with its series in either order")
-        return {swapped.get(name, name): value for name, value in params.items()}
+        return {swapped.get(str(name), str(name)): value for name, value in params.items()}
 
     def read_parameters(self, params: Params, argument: str = "params") -> Array:
         """Also check that each matrix is a covariance of the rank allowed."""

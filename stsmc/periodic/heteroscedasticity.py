@@ -150,7 +150,7 @@ def _bootstrap(null: Fit, model: Model, count: int, seed: Seed, exog: TableLike 
 
 def heteroscedasticity_test(
     model: Model,
-    y: SeriesLike,
+    y: TableLike,
     season: int | Sequence[int],
     component: str = "irregular",
     *,

@@ -57,7 +57,7 @@ class PAR:
     order: int
     period: int
     trend: bool = False
-    distinct: Any = "all"
+    distinct: str | int | Sequence[int] = "all"
 
     def __post_init__(self) -> None:
         whole_number(self.order, "order", most=_HIGHEST_ORDER)

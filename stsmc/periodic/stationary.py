@@ -16,6 +16,7 @@ from .._types import LONGEST_CYCLE, Array, whole_number
 from ..components.structure import Structure
 from ..data.reading import read_series
 from ..data.sample import prepare
+from ..data.types import SeriesLike
 from ..model import Model, assembler_of
 from ..statespace.model import StateSpace
 from ..statespace.moments import observation_cov
@@ -102,12 +103,12 @@ class StationaryForm:
         values = _autocovariances(self._structure, self._weights, self._lags(lags))
         return self._table(np.tile(values, (self.period // len(values), 1)))
 
-    def sample_autocovariances(self, y: Any, lags: int | None = None) -> pd.DataFrame:
+    def sample_autocovariances(self, y: SeriesLike, lags: int | None = None) -> pd.DataFrame:
         """Return their sample counterpart: mean products of the differenced `y`, by season."""
         values, calendar, _ = read_series(y)
         values, taps = (
             prepare(values, calendar, log=False)[:, 0],
-            np.flatnonzero(self.differences),
+            np.flatnonzero(self.differences).tolist(),
         )
         z: Any = sum(self.differences[lag] * pd.Series(values).shift(lag) for lag in taps)
         seasons = (

@@ -41,7 +41,7 @@ def read_quantiles(quantiles: Sequence[float] | None) -> dict[str, float]:
     """Check a user's probabilities, and name their columns, such as ``q0.1``."""
     listed = [] if quantiles is None else np.ravel(quantiles).tolist()
     for p in listed:
-        if not isinstance(p, Real) or not 0 < p < 1:
+        if not isinstance(p, Real) or not 0 < float(p) < 1:
             raise ValueError(f"quantiles must lie between 0 and 1, such as 0.9, not {p!r}")
     named = {f"q{p:.12g}": float(p) for p in listed}
     if len(named) < len(listed):

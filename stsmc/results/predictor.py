@@ -1,6 +1,6 @@
 """What all fitted models have in common, whatever their kind."""
 
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import pandas as pd
 
@@ -39,7 +39,7 @@ class Predictor(Reported, Storable, Generic[Known]):
             require(self._inference.standardised.shape == sample.y.shape, "the predictions")
         repr(self)
 
-    def _join(self, parts: list[Any], axis: int = 1) -> Any:
+    def _join(self, parts: list[Any], axis: Literal[0, 1] = 1) -> Any:
         """Put together one result for each series."""
         return parts[0]
 

@@ -43,8 +43,9 @@ def summarise(fit: "Fit") -> Report:
 
     table = pd.concat([fit.params, fit.stderr], axis=1)
     fixed = ~table.index.isin(fit.params_cov().index)
-    notes = [fixed, table.index.isin(fit.boundary), table["se"].isna()]
-    table[""] = np.select(notes, ["fixed", "on the boundary", "not identified"], "")
+    table[""] = np.where(table["se"].isna(), "not identified", "")
+    table.loc[table.index.isin(fit.boundary), ""] = "on the boundary"
+    table.loc[fixed, ""] = "fixed"
     coefficients = fit.coefficients if sample.x.shape[1] else pd.DataFrame()
     if len(coefficients):
         coefficients["t"] = (coefficients["estimate"] / coefficients["se"]).round(2)
