@@ -27,7 +27,7 @@ def steps_after(dates: pd.Index, calendar: Calendar, count: int) -> Array:
     steps = following.steps_of(labels)
     if steps.min() < 0:
         raise ValueError(
-            f"{labels[steps.argmin()]} overlaps the data, which ends at {following.label(-1)}"
+            f"{labels[int(steps.argmin())]} overlaps the data, which ends at {following.label(-1)}"
         )
     refuse_distant(labels, steps, following, count)
     return steps
@@ -64,7 +64,7 @@ def read_keyed(
     series = group_numbers((_codes(frame[key]) for key in keys), len(frame))
     first, width = first_rows(series), int(steps.max()) + 1
     check_size(f"{len(first):,} series of {width:,} steps", len(first), width)
-    cells = series * width + steps[dates.get_indexer(frame[columns[0]])]
+    cells = series * width + steps[dates.get_indexer(pd.Index(frame[columns[0]]))]
     filled = np.zeros(len(first) * width, dtype=bool)
     filled[cells] = True
     if np.count_nonzero(filled) < len(frame):

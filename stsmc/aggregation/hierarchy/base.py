@@ -15,6 +15,7 @@ from ...batch.aligned import data_of, moments_of, residuals_of
 from ...batch.base import BaseBatch
 from ...batch.partitions import is_dask
 from ...data.calendar import Calendar
+from ...data.holiday_calendar import HolidayCalendar
 from ...model import Model
 from ...storage.files import storable
 from .leaves import Leaves, naive_error
@@ -41,12 +42,13 @@ class Fitting:
     model: Model | None
     log: bool
     period: float | None
+    holidays: HolidayCalendar | None
 
     def __call__(self, y: Array, threads: int | None) -> BaseBatch:
         """Fit each row."""
         wide = pd.DataFrame(y.T, self.calendar.labels(y.shape[1]), copy=False)
         if self.model is None:
-            return auto_many(wide, self.period, threads=threads)
+            return auto_many(wide, self.period, holidays=self.holidays, threads=threads)
         return self.model.fit_many(wide, threads, log=self.log)
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from ..._types import LONGEST_HORIZON, Array, one_of, whole_number
 from ...batch.partitions import DaskFrame, Partitioning, is_dask
+from ...data.holiday_calendar import HolidaysLike, read_holidays
 from ...data.keyed import Keys, read_keyed, steps_in
 from ...data.layout import distinct
 from ...data.types import TableLike
@@ -31,6 +32,7 @@ def fit_hierarchy(
     *,
     log: bool = False,
     period: float | None = None,
+    holidays: HolidaysLike | None = None,
     horizon: int | None = None,
     threads: int | None = None,
 ) -> Hierarchy:
@@ -47,11 +49,12 @@ def fit_hierarchy(
     model : Model, optional
         For every node, with parameters of its own. By default each is fitted as by `auto`.
     method : str, optional
-        "bottom-up", "top-down", or a projection with "identity", "structural", "variance" or
-        "shrunk" weights. By default, a blend of those that did best in the training data.
+        "bottom-up", "top-down", or a projection with "identity", "structural", "variance",
+        "per-leaf" or "shrunk" weights. By default, a blend of those that did best in the
+        training data.
     log : bool
         Fit `model` to the logs.
-    period : float, optional
+    period, holidays : optional
         As for `auto`, if there is no model.
     horizon : int, optional
         How far ahead the methods are compared. By default a period, or two of up to 7 steps.
@@ -66,20 +69,23 @@ def fit_hierarchy(
     keys = key_columns(listed)
     columns = read_columns(columns, keys)
     one_of(method, "method", (None, *METHODS))
-    _check_model(model, log, period)
+    _check_model(model, log, period, holidays)
+    days_off = None if holidays is None else read_holidays(holidays)
     if horizon is not None:
         horizon = whole_number(horizon, "horizon", most=LONGEST_HORIZON)
     if lazy := is_dask(frame):
         partitioning, dates = Partitioning.survey(
             frame, listed[-1], columns[0], [*keys, columns[1]]
         )
-        frames = partitioning.divide(frame[[*keys, *columns]])  # type: ignore[index]
+        frames = partitioning.divide(cast(Any, frame)[[*keys, *columns]])
     else:
         frames = [read_frame(frame, keys, columns)]
         if not len(dates := distinct(frames[0][columns[0]])):
             raise ValueError("the frame has no rows")
     calendar, steps = steps_in(dates)
-    fitting = Fitting(calendar, model, log, period)
+    if days_off is not None and not calendar.dated:
+        raise ValueError(f"holidays needs dates, and {columns[0]!r} has none")
+    fitting = Fitting(calendar, model, log, period, days_off)
     season = _season(model, period) or calendar.period
     read = partial(read_keyed, keys=keys, columns=columns, dates=dates, steps=steps)
     fit = partial(_fit_leaves, read, fitting, season, threads or (1 if lazy else None))
@@ -89,7 +95,7 @@ def fit_hierarchy(
     return Hierarchy(fits, columns, method, horizon, threads=threads)
 
 
-def _check_model(model: Model | None, log: bool, period: float | None) -> None:
+def _check_model(model: Model | None, log: bool, period: float | None, holidays: object) -> None:
     if model is None:
         if period is not None and not (isinstance(period, Real) and 1 <= period < LONGEST_HORIZON):
             raise ValueError(f"period must be a number of steps, not {period!r}")
@@ -99,6 +105,8 @@ def _check_model(model: Model | None, log: bool, period: float | None) -> None:
         raise ValueError(f"model must be a sum of components, or None, not {model!r}")
     elif period is not None:
         raise ValueError("period is for automatic models; a given model has its own Seasonal")
+    elif holidays is not None:
+        raise ValueError("holidays is for automatic models; add Holidays to a given model")
     elif regressors := assembler_of(model).exog_columns:
         raise ValueError(
             f"the model reads the regressors {regressors}, which have no value for an aggregate; "
@@ -107,7 +115,9 @@ def _check_model(model: Model | None, log: bool, period: float | None) -> None:
 
 
 def _season(model: Model | None, period: float | None) -> int | None:
-    return assembler_of(model).seasonal_period if model else period and round(period)
+    if model is not None:
+        return assembler_of(model).seasonal_period
+    return None if period is None else round(period)
 
 
 def _fit_leaves(
@@ -124,7 +134,7 @@ def _fit_leaves(
 
 
 def _keys_of(leaves: Leaves | None) -> Keys | None:
-    return leaves and leaves.keys
+    return None if leaves is None else leaves.keys
 
 
 def _all_leaves(levels: Levels, parts: list[Any]) -> AllLeaves:

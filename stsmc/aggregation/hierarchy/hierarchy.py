@@ -137,7 +137,8 @@ class Hierarchy(Reported, Storable):
 
     def _reconciled(self, h: int, method: str | None) -> tuple[Reconciler, Array, Iterator[Array]]:
         """Return the leaves' means, and for each step a factor of their errors' covariance."""
-        weights = {method: 1.0} if method else self.weights[self.weights > 0].to_dict()
+        shares = np.equal(METHODS, method) if method else self.weights.to_numpy()
+        weights = {str(name): float(share) for name, share in zip(METHODS, shares) if share}
         base, reconciler = self._base(h)
         factors = enumerate(error_factors(base.mean, base.se, reconciler.residuals))
         errors = (reconciler.errors(weights, f, base.mean[:, step, None]) for step, f in factors)

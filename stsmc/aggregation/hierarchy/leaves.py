@@ -39,7 +39,7 @@ class Leaves:
     @cached_property
     def never_negative(self) -> Array:
         """Which leaves have no value below zero."""
-        return ~(self.observed < 0).any(axis=1)
+        return np.asarray(~(self.observed < 0).any(axis=1))
 
     @cached_property
     def complete(self) -> Array:

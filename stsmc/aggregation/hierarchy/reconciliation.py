@@ -11,7 +11,9 @@ from scipy.sparse.linalg import splu
 from ..._types import Array
 from .nodes import Nodes
 
-Method: TypeAlias = Literal["bottom-up", "top-down", "identity", "structural", "variance", "shrunk"]
+Method: TypeAlias = Literal[
+    "bottom-up", "top-down", "identity", "structural", "variance", "per-leaf", "shrunk"
+]
 METHODS: tuple[Method, ...] = get_args(Method)
 
 # Shares of a variance, which keep the equations regular.
@@ -109,7 +111,7 @@ class Reconciler:
     ) -> None:
         self.nodes, self.usable, self.variance = nodes, usable, variance
         self.residuals, self.never_negative = residuals, never_negative[:, None]
-        self._movable = np.append(np.ones(len(usable)), variance[len(usable) :] > 0)
+        self._movable: Array = np.append(np.ones(len(usable)), variance[len(usable) :] > 0)
         self._projections: dict[str, Projection] = {}
 
     def means(self, method: str, base: Array) -> Array:
@@ -161,8 +163,15 @@ class Reconciler:
     def _projection(self, method: str) -> Projection:
         if method == "shrunk":
             return self._shrunk(self.residuals)
-        counts = self.nodes.summed(np.ones(self.nodes.n_leaves))
-        diagonal = {"identity": 1.0, "structural": counts, "variance": self.variance}[method]
+        if method == "identity":
+            diagonal = np.ones(len(self.nodes))
+        elif method == "structural":
+            diagonal = self.nodes.summed(np.ones(self.nodes.n_leaves))
+        elif method == "variance":
+            diagonal = self.variance
+        else:  # Like the identity if the leaves are alike and independent, but fair to small ones.
+            counts = self.nodes.summed(self._movable[self.nodes.n_aggregates :])
+            diagonal = self.variance / np.maximum(counts, 1)
         return Projection(self.nodes, self.usable, diagonal * self._movable)
 
     def _shrunk(self, residuals: Array) -> Projection:

@@ -10,9 +10,14 @@ from .base import BaseFits, Forecasts
 from .errors import usable_residuals
 from .reconciliation import METHODS, Reconciler
 
-_ORIGINS = 6
-_TOLERANCE, _LEAST_WEIGHT = 0.02, 0.05
-DEFAULT = np.array([method == "structural" for method in METHODS], dtype=float)
+_ORIGINS, _FURTHEST = 4, 3.5  # the earliest origin is this many horizons before the end
+_TOLERANCE, _LEAST_WEIGHT = 0.01, 0.05
+
+# A trend that the leaves share is lost in their noise, but shows in the total. That does harm only
+# now and then, which a few origins easily miss. So the methods that stay near the total's own
+# forecast start ahead, and another must err about 3% less to weigh as much.
+_PRIOR = np.where(np.isin(METHODS, ["top-down", "identity", "per-leaf"]), 20.0, 1.0)
+_WITHOUT_EVIDENCE = np.equal(METHODS, "per-leaf").astype(float)
 
 
 def usual_horizon(period: int, steps: int) -> int:
@@ -22,7 +27,7 @@ def usual_horizon(period: int, steps: int) -> int:
 
 def origins_of(steps: int, period: int, horizon: int) -> list[int]:
     """Return how far before the end each origin is, earliest first. Half the data precedes all."""
-    furthest = min(steps - max(steps // 2, 2 * period + 1, 8), 5 * horizon)
+    furthest = min(steps - max(steps // 2, 2 * period + 1, 8), int(_FURTHEST * horizon))
     if furthest < horizon:
         return []
     return np.unique(np.linspace(horizon, furthest, _ORIGINS).round().astype(int))[::-1].tolist()
@@ -71,10 +76,10 @@ class RollingErrors:
         """Return a weight for each method, which falls steeply with its error."""
         by_level = self.scores(np.zeros(len(METHODS)))[:, 1:-1]
         if not len(by_level := by_level[~np.isnan(by_level[:, 0])]):
-            return DEFAULT
+            return _WITHOUT_EVIDENCE
         error = by_level.mean(axis=0)
         loss = error / error.min() - 1 if error.min() > 0 else np.sign(error)
-        weights = np.exp(-loss / _TOLERANCE)
+        weights = _PRIOR * np.exp(-loss / _TOLERANCE)
         weights *= weights > _LEAST_WEIGHT * weights.sum()
         return weights / weights.sum()
 
@@ -91,7 +96,9 @@ class Selection:
     def of(cls, fits: BaseFits, horizon: int) -> "Selection":
         """Compare the methods. With too little data for that, the scores are NaN."""
         if not (origins := origins_of(fits.steps, fits.period, horizon)):
-            return cls(DEFAULT, np.full((len(fits.nodes.levels), len(METHODS) + 2), np.nan))
+            return cls(
+                _WITHOUT_EVIDENCE, np.full((len(fits.nodes.levels), len(METHODS) + 2), np.nan)
+            )
         errors = RollingErrors(fits, horizon, origins)
         weights = errors.blend()
         return cls(weights, errors.scores(weights))

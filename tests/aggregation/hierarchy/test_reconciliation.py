@@ -53,6 +53,7 @@ def test_projections_equal_generalised_least_squares(levels, seed, unit):
         "identity": np.eye(len(S)),
         "structural": np.diag(S.sum(axis=1)),
         "variance": np.diag(np.mean(errors**2, axis=1)),
+        "per-leaf": np.diag(np.mean(errors**2, axis=1) / S.sum(axis=1)),
         "shrunk": shrunk_covariance(errors),
     }
     for method, W in covariances.items():
@@ -62,7 +63,7 @@ def test_projections_equal_generalised_least_squares(levels, seed, unit):
         assert_allclose(nodes.summed(found), unit * S @ expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "per-leaf"])
 def test_the_methods_equal_those_of_hierarchicalforecast(method):
     peers = pytest.importorskip("hierarchicalforecast.methods")
     nodes, S, errors, base = problem(NESTED, 0)
