@@ -19,8 +19,10 @@ static void rescale(int64_t k, double c, const double *power, const double *d_sq
         const double shrink = growth(inverse, power[i]);
         x[i] *= growth(c, power[i]);
         score[i] = (score[i] + (1 - inverse) * d_squares[i] / 2) * shrink;
-        for (int64_t j = 0; j < k; j++)
-            information[i * k + j] *= inverse * shrink * growth(inverse, power[j]);
+        for (int64_t j = 0; j < k; j++) {
+            information[i * k + j] *= inverse * shrink;
+            information[j * k + i] *= shrink;
+        }
     }
 }
 

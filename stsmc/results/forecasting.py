@@ -104,10 +104,7 @@ def joint_cov(run: FilterRun) -> Array:
     """Return the covariance of a run that is all gaps, in shape (h, p, h, p)."""
     assert run.state is not None
     check_size(f"the joint distribution of {len(run.y):,} steps", run.y.size, run.y.size)
-    if len(run.y) * run.structure.states**2 > 1e6:  # too large to hold for every step
-        return observation_cov(lambda name, t: run.matrix(name, t)[0], run.state[1], len(run.y))
-    matrices = {name: run.matrix(name) for name in "ZHTQ"}
-    return observation_cov(lambda name, t: matrices[name][t], run.state[1], len(run.y))
+    return observation_cov(run.matrix_by_step(), run.state[1], len(run.y))
 
 
 def lognormal_moments(mean: Array, cov: Array) -> tuple[Array, Array]:

@@ -1,8 +1,9 @@
 """One structure at given parameters, on one stretch of data or on several in a row."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -176,11 +177,21 @@ class FilterRun:
                 mean[unknown, j], variance[unknown, j] = np.nan, np.inf
         return mean, cov
 
-    def matrix(self, name: str, step: int | None = None) -> Array:
-        """Return Z, H, T or Q at every row, or at one step of a single problem."""
-        rows = np.arange(len(self.y)) if step is None else np.array([step])
+    def matrix(self, name: str, step: int | Array | None = None) -> Array:
+        """Return Z, H, T or Q at every row, or at some steps of a single problem."""
+        rows = np.arange(len(self.y)) if step is None else np.atleast_1d(step)
         steps = rows + self.origin - self.by_row(self.rows().start)
         return self.structure.matrix(name, self.by_row(self.weights), steps, self.x[rows])
+
+    def matrix_by_step(self) -> Callable[[str, int], Array]:
+        """Return a function that gives them step by step, holding a few megabytes at a time."""
+        size = 1 + 10**6 // (1 + self.structure.states**2)
+
+        @lru_cache(maxsize=4)
+        def block(name: str, first: int) -> Array:
+            return self.matrix(name, np.arange(first, min(first + size, len(self.y))))
+
+        return lambda name, step: block(name, step - step % size)[step % size]
 
     def simulate(self, steps: int, count: int, rng: np.random.Generator) -> Array:
         """Return `count` draws of the first steps, in shape (count, steps, series)."""

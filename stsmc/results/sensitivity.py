@@ -41,6 +41,7 @@ def forecast_derivatives(run: FilterRun, h: int) -> tuple[Array, Array]:
 
 def backward_derivatives(run: FilterRun, h: int) -> tuple[Array, Array] | None:
     """Return the same by dense algebra, or None if that is too ill-conditioned."""
+    run = replace(run, x=run.known_x)
     y, (mean, variance) = run.y.ravel(), (moment.ravel() for moment in run.predictions())
     seen, known, n_future = ~np.isnan(y), np.isfinite(variance), h * run.structure.series
     regular, future = np.flatnonzero(seen & known), np.arange(len(y) - n_future, len(y))
@@ -62,7 +63,7 @@ def _error_map(run: FilterRun, cells: Array, resolving: Array, variance: Array) 
     """Return W, with a row for each of `cells`. The first are observed, with these variances."""
     structure, count = run.structure, len(variance)
     start = np.zeros(structure.states), run.matrix("P1", 0)[0]
-    cov = joint_cov(replace(run, x=run.known_x, state=start)).reshape(run.y.size, -1)
+    cov = joint_cov(replace(run, state=start)).reshape(run.y.size, -1)
     # Less these multiples of the resolving cells, the others are free of the diffuse states.
     effects = _diffuse_effects(run)
     sizes = np.linalg.norm(effects[resolving], axis=0)
@@ -85,10 +86,10 @@ def _error_map(run: FilterRun, cells: Array, resolving: Array, variance: Array) 
 
 def _diffuse_effects(run: FilterRun) -> Array:
     """Return each cell's response to each diffuse direction."""
-    run, states, effects = replace(run, x=run.known_x), run.structure.diffuse, []
+    matrix, states, effects = run.matrix_by_step(), run.structure.diffuse, []
     for t in range(len(run.y)):
-        effects.append(run.matrix("Z", t)[0] @ states)
-        states = sparse.csr_array(run.matrix("T", t)[0]) @ states
+        effects.append(matrix("Z", t) @ states)
+        states = sparse.csr_array(matrix("T", t)) @ states
     return np.vstack(effects)
 
 
@@ -97,7 +98,7 @@ def _through_shocks(run: FilterRun, errors: Array, scaled: Array, step_of: Array
 
     `scaled` is v / F for each row of `errors`, and `step_of` its step.
     """
-    run, structure, steps = replace(run, x=run.known_x), run.structure, len(run.y)
+    matrix, structure, steps = run.matrix_by_step(), run.structure, len(run.y)
     found = np.zeros((2, structure.space.n_weights, len(errors)))
     tables = {name: _weighted_entries(run, name) for name in SYMMETRIC}
 
@@ -121,7 +122,7 @@ def _through_shocks(run: FilterRun, errors: Array, scaled: Array, step_of: Array
         later, to_noise = slice(step_of.searchsorted(t), None), errors[:, t * p : (t + 1) * p].T
         add("Q", t, to_state, later)
         add("H", t, to_noise, later)
-        Z, T = (sparse.csr_array(run.matrix(name, t)[0].T) for name in "ZT")
+        Z, T = (sparse.csr_array(matrix(name, t).T) for name in "ZT")
         to_state[:, later] = Z @ to_noise[:, later] + T @ to_state[:, later]
     add("P1", 0, to_state, slice(None))
     return found
