@@ -24,7 +24,7 @@ from .base import BaseBatch, Request
 from .columns import Columns, refuse_clashes
 from .end_states import EndStates, advance, holders, merged, of_long_series, predict_from, within
 from .history import History
-from .panel_fit import NOT_CONVERGED, Outcome, PanelFit, joined
+from .panel_fit import NOT_CONVERGED, Outcome, Outcomes, PanelFit
 from .threads import split
 
 
@@ -181,9 +181,9 @@ class Batch(BaseBatch):
         return residuals, np.full(len(panel.keys), len(self._structure.space.free))
 
     def _updated(self, history: History, rows: Panel) -> Self:
-        afresh = self._refiltered
+        afresh, outcomes = self._refiltered, Outcomes(*self._outcome.values.shape)
 
-        def update_piece(piece: slice) -> tuple[Outcome, list[EndStates]]:
+        def update_piece(piece: slice) -> list[EndStates]:
             before = Outcome._make(field[piece] for field in self._outcome)
             new = self._prepare(rows.take(piece), continues=True)
             outcome, states = advance(within(self._end_states, piece), new, before)
@@ -193,12 +193,15 @@ class Batch(BaseBatch):
                 for field, found in zip(outcome, again):
                     field[own] = found[own]
                 states += of_long_series(whole, again)
-            return outcome, [each.take(slice(None), piece.start) for each in states]
+            outcomes.put(piece, outcome)
+            return [each.take(slice(None), piece.start) for each in states]
 
         work = np.where(afresh, history.length, rows.length)
-        outcomes, states = zip(*self._map(update_piece, rows=work))
+        states = self._map(update_piece, rows=work)
         settings = self._log, self._method, self._names, self._threads
-        return type(self)(self.model, history, joined(outcomes), *settings, [*chain(*states)])
+        return type(self)(
+            self.model, history, outcomes.whole._asdict(), *settings, [*chain(*states)]
+        )
 
 
 def _last_rows(panel: Panel, h: int) -> Array:

@@ -20,7 +20,7 @@ from .batch import Batch
 from .distributed import DaskBatch, on_dask
 from .end_states import EndStates, of_long_series
 from .history import History
-from .panel_fit import Outcome, joined
+from .panel_fit import Outcomes
 from .partitions import is_dask
 from .threads import in_parallel, split, thread_count
 
@@ -51,24 +51,28 @@ def fit_many(
         if exog is not None:
             raise ValueError("a long frame holds its regressors in its own columns, not in exog=")
         options: dict[str, Any] = {"log": log, "method": method, "columns": names}
-        fit = partial(model.fit_many, threads=threads or 1, progress=False, **options)
+        fit: Any = partial(model.fit_many, threads=threads or 1, progress=False, **options)
         each = partial(_fit_part, fit, start, names[0])
         return on_dask(data, each, names, structure.exog_columns)
     source = read_many(data, exog, structure.exog_columns, names)
     refuse_unidentified_model(structure)
     starts = None if start is None else _read_starts(structure, start, source.keys)
 
-    def fit_piece(piece: slice) -> tuple[Outcome, Panel, list[EndStates]]:
+    outcomes = Outcomes(len(source.keys), len(structure.space.free))
+
+    def fit_piece(piece: slice) -> tuple[Panel, list[EndStates]]:
         prepared = kind._panel_type(model, source.take(piece), log, method)
         own = None if starts is None else starts[piece]
         outcome = prepared.fit(own, retry=isinstance(start, pd.DataFrame))
         states = [each.take(slice(None), piece.start) for each in of_long_series(prepared, outcome)]
-        return outcome, prepared.panel.last_rows(0), states
+        outcomes.put(piece, outcome)
+        return prepared.panel.last_rows(0), states
 
     pieces = split(source.length, structure.states, count)
-    outcomes, ends, states = zip(*in_parallel(fit_piece, pieces, count, progress))
+    ends, states = zip(*in_parallel(fit_piece, pieces, count, progress))
     history = History(source, replace(concatenate(ends), keys=source.keys))
-    return kind(model, history, joined(outcomes), log, method, names, threads, [*chain(*states)])
+    outcome = outcomes.whole._asdict()
+    return kind(model, history, outcome, log, method, names, threads, [*chain(*states)])
 
 
 def _fit_part(fit: Callable[..., Batch], start: Any, key: Hashable, part: Partition) -> Batch:

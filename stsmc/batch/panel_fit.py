@@ -1,6 +1,6 @@
 """One model on the series of one panel, all in the same calls of the kernel."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from math import prod
 from typing import Any, NamedTuple
@@ -30,9 +30,19 @@ class Outcome(NamedTuple):
     status: Array
 
 
-def joined(outcomes: Sequence[Outcome]) -> dict[str, Array]:
-    """Return the fields of several pieces' outcomes, end to end."""
-    return {name: np.concatenate(parts) for name, parts in zip(Outcome._fields, zip(*outcomes))}
+class Outcomes:
+    """The outcome of a whole batch, which its pieces fill in as they finish."""
+
+    def __init__(self, count: int, parameters: int) -> None:
+        counts = np.empty(count, dtype=int), np.empty(count, dtype=int)
+        self.whole = Outcome(
+            np.empty((count, parameters)), np.empty(count), *counts, _all_ok(count)
+        )
+
+    def put(self, piece: slice, outcome: Outcome) -> None:
+        """Fill in a slice of the series."""
+        for field, values in zip(self.whole, outcome):
+            field[piece] = values
 
 
 class PanelFit:
@@ -75,7 +85,8 @@ class PanelFit:
         self.seasons = self._seasons()
 
     def _refuse(self, series: Array, reason: str) -> None:
-        self.status[series] = np.where(self.status[series] == OK, reason, self.status[series])
+        if len(status := self.status[series]):
+            self.status[series] = np.where(status == OK, reason, status)
 
     def _design(self, series: Array) -> None:
         """Fill in `x` for series on one calendar; halving finds any that are refused."""
@@ -132,7 +143,7 @@ class PanelFit:
         phases = (self.seasons[series] + skip[series, None]) % np.array(periods, dtype=int)
         group_of = np.ravel_multi_index(tuple(phases.T), periods) if periods else 0 * series
         group_of = group_of + prod(periods) * self.layouts[series]
-        for number in np.unique(group_of):
+        for number in sorted(set(group_of.tolist())):
             group = series[group_of == number]
             structure = assembler_of(self.model).structure(
                 panel.calendar(group[0]), first=skip[group[0]]

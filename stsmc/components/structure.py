@@ -279,7 +279,7 @@ class Structure:
 
     def to_parameters(self, x: Array) -> Array:
         """Return the free parameters at points of `search`, safely within their bounds."""
-        return np.clip(self.values_at(x), self.space.lower, self.space.upper)
+        return np.minimum(np.maximum(self.values_at(x), self.space.lower), self.space.upper)
 
     def settle(self, x: Array) -> Array:
         """Return the same points of `search`, in the coordinates that suit them best."""
@@ -308,11 +308,13 @@ class Structure:
         x = self._convert(values, self.space, self.search, "locate")
         lower, upper = self.search.lower, self.search.upper
         # There and back again may leave a bound by a rounding error.
-        for bound in (lower, upper):
+        for bound in (lower, upper) if any(self._charts) else ():
             x = np.where(np.isclose(x, bound, rtol=1e-14, atol=0), bound, x)
-        return np.clip(x, lower, upper)
+        return np.minimum(np.maximum(x, lower), upper)
 
     def _convert(self, x: Array, source: ParameterSpace, target: ParameterSpace, way: str) -> Array:
+        if not any(self._charts):
+            return x.copy()
         pieces = []
         for old, at, new, chart in zip(source.parts, source.slices, target.parts, self._charts):
             free = np.array([p.value is None for p in new.parameters], dtype=bool)

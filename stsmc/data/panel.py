@@ -14,7 +14,7 @@ from .types import Selection
 
 def ranges(first: Array, length: Array) -> Array:
     """Return first[i], first[i] + 1, ... for length[i] steps, one range after another."""
-    return np.repeat(first - (np.cumsum(length) - length), length) + np.arange(length.sum())
+    return (first - (length.cumsum() - length)).repeat(length) + np.arange(length.sum())
 
 
 def positions(selection: Selection, count: int) -> Array:
@@ -74,8 +74,8 @@ class Panel:
 
     def count(self, flags: Array) -> Array:
         """Count each series' rows that are flagged."""
-        total = np.concatenate([[0], np.cumsum(flags)])
-        return total[self.start + self.length] - total[self.start]
+        flagged = flags.nonzero()[0]
+        return flagged.searchsorted(self.start + self.length) - flagged.searchsorted(self.start)
 
     def take(self, series: Selection, skip: int | Array = 0, extra: int | Array = 0) -> "Panel":
         """Return some series, less their first `skip` rows and with `extra` gaps at the end."""

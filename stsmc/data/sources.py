@@ -103,6 +103,11 @@ def read_each(
     """Read series one by one, as a single fit would."""
     if columns and exog is None and not any(hasattr(data, "columns") for data in series):
         refuse_mismatch(exog, columns)
+    if exog is None and not columns and len(series) and all(map(_is_plain, series)):
+        length, zeros = np.array([len(y) for y in series]), np.zeros(len(series), dtype=int)
+        return Panel(
+            keys, np.concatenate(series, dtype=float), {}, length, zeros, zeros, (PLAIN,), {}
+        )
     ys, xs, calendars, numbers, errors = [], [], {PLAIN: 0}, [], {}
     for i, (data, own) in enumerate(zip(series, exog_for_each(exog, keys))):
         try:
@@ -125,6 +130,11 @@ def read_each(
         tuple(calendars),
         errors,
     )
+
+
+def _is_plain(data: object) -> bool:
+    """Whether a series is an array of numbers that needs no reading."""
+    return type(data) is np.ndarray and data.ndim == 1 and data.dtype.kind in "fi" and data.size > 0
 
 
 class WideTable:
