@@ -22,7 +22,7 @@ from ..storage.files import storable
 from . import choosing
 from .choice import Choice
 from .findings import notes_of
-from .fit import AutoFit
+from .fit import AutoFit, fit_of
 from .notes import in_words
 from .options import Options
 from .regressors import encoded
@@ -79,7 +79,7 @@ class AutoBatch(BaseBatch):
     def _single(self, i: int, panel: Panel) -> AutoFit:
         x = np.reshape([*panel.exog.values()], (len(panel.exog), len(panel.y))).T
         sample = Sample(panel.y[:, None], x, panel.calendar(0), [panel.keys[0]], False)
-        return AutoFit(sample, self._within(slice(i, i + 1)))
+        return fit_of(sample, self._within(slice(i, i + 1)))
 
     def _figures(self) -> pd.DataFrame:
         columns = {name: np.full(len(self), np.nan, dtype=object) for name in _TABLE}

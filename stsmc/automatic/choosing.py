@@ -10,8 +10,10 @@ from .._types import Array
 from ..batch.panel_fit import OK, PanelFit
 from ..data.panel import Panel
 from .adjusted import Adjusted, series_of, suspects
-from .adjustment import Adjustment, find_adjustment, refreshed
+from .adjustment import find_adjustment, refreshed
 from .candidates import Family, model_of
+from .counts.group import Counts, choose_counts
+from .counts.recognition import find_counts, rescreened
 from .frequent import choose_blend
 from .groups import Group
 from .notes import Note
@@ -28,7 +30,15 @@ def choose(panel: Panel, options: Options) -> tuple[Selection, Array]:
     """Return the selection for a panel, and each series' status."""
     status, parts = check(panel, options), []
     for seasons, series in _by_seasons(panel, status == OK, options):
-        own = panel if len(series) == len(status) else panel.take(series)
+        own = _some(panel, series)
+        if counts := find_counts(own, seasons, options):
+            at, note = np.array([*counts]), Note.NO_PERIOD * (not seasons.periods)
+            found = dict(enumerate(counts.values()))
+            groups = choose_counts(Adjusted.of(_some(own, at), options, found), Note(note))
+            parts.append(Selection(options, found, list(groups)).placed(series[at]))
+            if not len(series := np.delete(series, at)):
+                continue
+            own = panel.take(series)
         adjustments = {
             i: find_adjustment(series_of(own, i), seasons, options)
             for i in np.flatnonzero(_to_adjust(own, seasons, options)).tolist()
@@ -38,6 +48,10 @@ def choose(panel: Panel, options: Options) -> tuple[Selection, Array]:
     selection = Selection.joined(options, parts)
     status[(status == OK) & (selection.group_of(np.arange(len(status))) < 0)] = _TOO_FEW
     return selection, status
+
+
+def _some(panel: Panel, series: Array) -> Panel:
+    return panel if len(series) == len(panel.keys) else panel.take(series)
 
 
 def _groups(data: Adjusted, seasons: Seasons) -> Iterator[Group]:
@@ -63,10 +77,15 @@ def update(earlier: Selection, panel: Panel, added: Array) -> tuple[Selection, A
     Effects, parameters and weights stay, and the screening is done again. A series is chosen
     afresh if its new data rule out a candidate.
     """
-    options, adjustments = earlier.options, dict[int, Adjustment]()
+    options = earlier.options
     status = check(panel, options)
     live = (status == OK) & (earlier.group_of(np.arange(len(status))) >= 0)
-    for seasons, series in _by_seasons(panel, live, options):
+    counts = np.zeros(len(status), dtype=bool)
+    for group in earlier.groups:
+        counts[group.series] = isinstance(group, Counts)
+    screened = {i: earlier.adjustments[i] for i in np.flatnonzero(live & counts).tolist()}
+    adjustments = rescreened(screened, panel, options)
+    for seasons, series in _by_seasons(panel, live & ~counts, options):
         for i in series[_to_adjust(panel.take(series), seasons, options)].tolist():
             if i in earlier.adjustments:
                 adjustments[i] = refreshed(earlier.adjustments[i], series_of(panel, i), options)
@@ -75,6 +94,7 @@ def update(earlier: Selection, panel: Panel, added: Array) -> tuple[Selection, A
     data, new = Adjusted.of(panel, options, adjustments), panel.last_rows(added)
     signed = new.count(new.y <= 0)
     stale = (signed > 0) & (signed == panel.count(panel.y <= 0))
+    stale[[*screened]] = [i not in adjustments for i in screened]
     for group in earlier.groups:
         rows = np.flatnonzero(live[group.series])
         if len(rows):

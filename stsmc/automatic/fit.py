@@ -16,6 +16,7 @@ from ..data.reading import pair, read_exog, read_series, refuse_where
 from ..data.sample import Sample, prepare
 from ..data.types import Seed, TableLike
 from ..model import Estimable
+from ..nongaussian.fit import LaplaceFit
 from ..results.fit import Fit
 from ..results.forecasting import Adjust
 from ..results.inference import Inference
@@ -25,6 +26,9 @@ from ..storage.files import storable
 from . import choosing
 from .adjusted import series_of
 from .choice import Choice
+from .counts import description as counts
+from .counts.description import CountExplanation
+from .counts.group import Counts
 from .description import CLOSED, OUTLIERS, SHIFTS, explain, offsets_of
 from .findings import coefficients_of, label_of, notes_of
 from .options import Options
@@ -279,12 +283,54 @@ class AutoFit(Fit):
         return _carried_over(self._selection, data.extended(y, x), len(y))
 
 
+@storable
+class AutoCountFit(AutoFit, LaplaceFit):
+    """The result of `auto` on small counts, whose chosen model is described as a `LaplaceFit`.
+
+    Its forecasts' ``mean`` is the expected count, and their limits and quantiles are whole
+    numbers. Components and coefficients are effects on the log of the rate.
+    """
+
+    _group: Counts
+
+    @cached_property
+    def _inference(self) -> CountExplanation:  # type: ignore[override]
+        data = self._selection.adjusted(self._panel)
+        return CountExplanation(self._group, data, self._data.names[0])
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The ``estimate`` and ``se`` of each holiday's and regressor's effect on the log rate."""
+        return counts.coefficients_of(self._group, self._selection.adjusted(self._panel))
+
+    def forecast_components(
+        self, h: int, level: float = 0.95, exog: TableLike | None = None
+    ) -> pd.DataFrame:
+        """Forecast each component of the log rate. The arguments are as for `forecast`."""
+        data = self._selection.adjusted(self._ahead(horizon(h), exog), h)
+        ahead = {k.column: part[-h:] for k, part in counts.offsets_of(self._group, data).items()}
+        frame = pd.DataFrame(ahead, self._future(h)) if ahead else None
+        return LaplaceFit.forecast_components(self, h, level, frame)
+
+    def interpolate(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the series with its gaps filled, in the columns of `forecast`."""
+        table, y = super().interpolate(level), self._data.y
+        y = np.where(np.isnan(y[:, 0]) & self._selection.adjusted(self._panel).closed, 0, y[:, 0])
+        table[~np.isnan(y)] = np.outer(y[~np.isnan(y)], table.columns != "se")
+        return table
+
+
+def fit_of(sample: Sample, selection: Selection) -> AutoFit:
+    """Return the result for one series."""
+    return (AutoCountFit if isinstance(selection.groups[0], Counts) else AutoFit)(sample, selection)
+
+
 def _carried_over(earlier: Selection, data: Sample, added: int) -> AutoFit:
     panel = panel_of(data, earlier.options)
     selection, (status,) = choosing.update(earlier, panel, np.array([added]))
     if status != OK:
         raise ValueError(f"with the new data, y has {status}")
-    return AutoFit(data, selection)
+    return fit_of(data, selection)
 
 
 def revised(fit: AutoFit, y: pd.Series, exog: pd.DataFrame | None) -> AutoFit:

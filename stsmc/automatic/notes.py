@@ -13,6 +13,7 @@ class Note(enum.IntFlag):
     EXACT = enum.auto()
     NO_PERIOD = enum.auto()
     UNSEEN_SEASON = enum.auto()
+    COUNTS = enum.auto()
 
 
 _WORDS = {
@@ -25,6 +26,7 @@ _WORDS = {
     Note.UNSEEN_SEASON: (
         "a season is never observed: it may have no forecast, and no refinement is tried"
     ),
+    Note.COUNTS: "small or intermittent counts: the models are of the log of their rate",
 }
 
 

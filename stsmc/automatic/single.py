@@ -14,7 +14,7 @@ from ..data.reading import pair, read_series
 from ..data.sample import Sample, prepare
 from ..data.types import SeriesLike, TableLike
 from .choosing import choose
-from .fit import AutoFit, panel_of, read_regressors, refuse_outside
+from .fit import AutoFit, fit_of, panel_of, read_regressors, refuse_outside
 from .options import Bounds, Options, Periods
 from .regressors import Regressor, encoded, names_in, regressors_in, table_of
 
@@ -71,7 +71,7 @@ def auto(
     if status != OK:
         hint = "; an automatic model needs at least 3 observations" * ("observations" in status)
         raise ValueError(f"y has {status}{hint}")
-    return AutoFit(sample, selection)
+    return fit_of(sample, selection)
 
 
 def _read(y: SeriesLike, exog: object, options: Options) -> tuple[Sample, Options]:

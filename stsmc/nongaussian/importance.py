@@ -1,6 +1,7 @@
 """Importance sampling, which corrects the Laplace approximation (Durbin and Koopman 1997)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def _errors(run: FilterRun, system: kernels.System, count: int, rng: np.random.G
     """
     steps, weights = len(run.y), run.weights.repeat(count, axis=0)
     x, start = np.tile(run.known_x, (count, 1)), np.arange(count) * steps
-    layout = {"x": x, "start": start, "length": np.full(count, steps)}
+    layout: dict[str, Any] = {"x": x, "start": start, "length": np.full(count, steps)}
     noise = rng.standard_normal((count * steps, run.structure.states + 1))
     true = kernels.run(
         "simulate", system, noise, weights, outputs=["prediction", "predicted"], **layout

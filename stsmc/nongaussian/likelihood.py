@@ -39,7 +39,7 @@ def placement_in(structure: Structure) -> Placement:
     at = next(i for i, each in enumerate(structure.placed) if each is placed)
     first, kept = sum(len(part.kept) for part in parts[:at]), list(parts[at].kept)
     constants = replace(parts[at], kept=slice(None)).weights(generic_point(parts[at].parameters))
-    dispersions = [
+    dispersions: list[tuple[float, int | None]] = [
         (1.0, first + kept.index(j)) if j in kept else (float(value), None)
         for j, value in enumerate(constants)
     ]
@@ -178,7 +178,11 @@ class LaplaceLikelihood(Likelihood):
 
 @np.errstate(all="ignore")
 def estimate(
-    structure: Structure, rows: Rows, method: str, starts: Array | None, defaults: bool
+    structure: Structure,
+    rows: Rows,
+    method: str = "standard",
+    starts: Array | None = None,
+    defaults: bool = True,
 ) -> Estimates:
     """Do what `stsmc.estimation.estimate.estimate` does, on `LaplaceRows`."""
     assert isinstance(rows, LaplaceRows)

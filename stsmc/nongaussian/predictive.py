@@ -13,7 +13,7 @@ from .._types import Array, warn
 from ..components.density import LOG, LOGIT, Link
 from ..results.forecasting import quantile_of, read_quantiles
 from .conditional import Conditional
-from .roots import least_whole, solve_increasing
+from .roots import solve_increasing, whole_quantiles
 
 _NODES, _WEIGHTS = hermegauss(20)
 _FINE_NODES, _FINE_WEIGHTS = hermegauss(60)
@@ -31,6 +31,11 @@ def hermite_series(link: Link, mean: Array, variance: Array, terms: int = 24) ->
     values = link.inverse(mean[:, None] + np.sqrt(variance)[:, None] * _FINE_NODES)
     basis = hermevander(_FINE_NODES, terms) / np.sqrt(special.factorial(np.arange(terms + 1)))
     return values * _FINE_WEIGHTS @ basis
+
+
+def normal_score(p: Array) -> Array:
+    """Return the standard normal quantile, which stays finite where rounding gives 0 or 1."""
+    return np.asarray(special.ndtri(np.clip(p, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)))
 
 
 def wanted_quantiles(level: float, quantiles: Sequence[float] | None) -> dict[str, float]:
@@ -151,7 +156,7 @@ class Predictive:
         p = some.cdf(y[at])
         if self.conditional.density.discrete:
             p += np.broadcast_to(shares, y.shape)[at] * (some.cdf(y[at] - 1) - p)
-        scores[at] = special.ndtri(np.clip(p, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
+        scores[at] = normal_score(p)
         return scores
 
     @np.errstate(all="ignore")
@@ -165,11 +170,8 @@ class Predictive:
         which, cell = np.nonzero(np.broadcast_to(self.known, result.shape))
         p = wanted[which, 0]
         if density.discrete:
-            # Cantelli's inequality brackets a quantile by the mean and the variance.
-            low = np.ceil(mean[cell] - np.sqrt(variance[cell] * (1 - p) / p)) - 1
-            high = np.ceil(mean[cell] + np.sqrt(variance[cell] * p / (1 - p)))
-            high = np.fmin(high, np.broadcast_to(most, mean.shape)[cell])
-            found = least_whole(lambda at, y: self.take(at).cdf(y), cell, p, np.fmax(low, -1), high)
+            bounds = mean, variance, np.broadcast_to(most, mean.shape)
+            found = whole_quantiles(lambda at, y: self.take(at).cdf(y), cell, p, *bounds)
         else:
             found = self._continuous_quantiles(cell, p)
         result[which, cell] = found

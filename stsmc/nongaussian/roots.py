@@ -12,19 +12,25 @@ Functions = Callable[[Array, Array], Array]
 _LARGEST_WHOLE = 2.0**53
 
 
-def least_whole(functions: Functions, which: Array, level: Array, low: Array, high: Array) -> Array:
-    """Return the least whole number in (low, high] at which function `which` reaches its level.
+def whole_quantiles(
+    cdf: Functions, which: Array, p: Array, mean: Array, variance: Array, most: Array
+) -> Array:
+    """Return the least count at which distribution `which` reaches the probability `p`.
 
-    A function may be asked for several levels, and is evaluated once at each point that they
-    share. Beyond the whole numbers that a float holds, the answer is infinite.
+    The last three arrays have an entry for each distribution. One may be asked for several
+    probabilities, and is evaluated once at each point that they share. Beyond the whole numbers
+    that a float holds, the answer is infinite.
     """
-    low, high = np.minimum(low, _LARGEST_WHOLE - 1), np.fmin(high, _LARGEST_WHOLE)
+    # Cantelli's inequality brackets a quantile, in (low, high], by the mean and the variance.
+    low = np.ceil(mean[which] - np.sqrt(variance[which] * (1 - p) / p)) - 1
+    high = np.fmin(np.ceil(mean[which] + np.sqrt(variance[which] * p / (1 - p))), most[which])
+    low, high = np.minimum(np.fmax(low, -1), _LARGEST_WHOLE - 1), np.fmin(high, _LARGEST_WHOLE)
     while len(at := np.flatnonzero(high - low > 1)):
         # The geometric middle crosses a wide bracket quickly, and favours the small counts.
         middle = np.floor(np.sqrt((low[at] + 1.5) * (high[at] + 1)) - 1)
         middle = np.clip(middle, low[at] + 1, high[at] - 1)
         points, place = np.unique(which[at] + 1j * middle, return_inverse=True)
-        reached = functions(points.real.astype(int), points.imag)[place] >= level[at]
+        reached = cdf(points.real.astype(int), points.imag)[place] >= p[at]
         low[at], high[at] = np.where(reached, low[at], middle), np.where(reached, middle, high[at])
     return np.where(high < _LARGEST_WHOLE, high, np.inf)
 

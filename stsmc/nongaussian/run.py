@@ -91,7 +91,7 @@ class LaplaceRun(FilterRun):
         x = self.x.copy()
         x[:, placement_in(self.structure).column + 1] = np.where(np.isnan(y), 0, noise)
         same = {field.name: getattr(self, field.name) for field in fields(FilterRun)}
-        return FilterRun(**same | {"y": y[:, None], "x": x})
+        return replace(FilterRun(**same), y=y[:, None], x=x)
 
     def _expanded(self, y: Array, signal: Array, variance: Array | float, safe: bool) -> FilterRun:
         """Expand the density around a signal.
@@ -123,7 +123,8 @@ class LaplaceRun(FilterRun):
         parts = decomposition.signal_of(self.structure, 0)
         return self.compile(watch=[[term for placed in parts for term in placed.reading]])
 
-    def _predicted_signal(self, run: FilterRun) -> tuple[Array, Array]:
+    def predicted_signal(self, run: FilterRun) -> tuple[Array, Array]:
+        """Return the signal's mean and variance given earlier steps, in a Gaussian stand-in."""
         out = run("filter", self._watching, outputs=["predicted"])
         mean = out["predicted"] + self.by_row(self.centre)
         return mean[:, 0], np.maximum(out["predicted_cov"][:, 0], 0)
@@ -140,7 +141,7 @@ class LaplaceRun(FilterRun):
         signal, spread = np.where(np.isnan(y), np.nan, cells.nearby_signal(y)), np.zeros(len(y))
         for _ in range(_MOST_SWEEPS):
             run = self._expanded(y, signal, spread, safe=True)
-            mean, variance = self._predicted_signal(run)
+            mean, variance = self.predicted_signal(run)
             with np.errstate(invalid="ignore"):
                 step, spread = map(np.nan_to_num, cells.towards_mode(y, signal, mean, variance))
             signal += step
@@ -171,7 +172,7 @@ class LaplaceRun(FilterRun):
 
     def forecasts(self) -> Predictive:
         """Return a distribution that, in the gaps after the data, is given all of them."""
-        return Predictive(self.conditional, *self._predicted_signal(self.at_mean))
+        return Predictive(self.conditional, *self.predicted_signal(self.at_mean))
 
     def smoothed(self) -> Predictive:
         """Return the distribution of a new observation at each step, given all the data."""
