@@ -145,6 +145,7 @@ def concentrate(
         The power of that factor by which each parameter grows. None keeps the factor at 1.
     x, score, d_squares, information : ndarray, optional
         The points, with the derivatives in them. All but `d_squares` are rescaled in place.
+        If every power is 1, the average information is corrected towards the expected one.
 
     Returns
     -------

@@ -113,3 +113,12 @@ def test_concentrating_equals_a_run_at_the_best_scale():
     assert_allclose(out["information"], there["information"], rtol=1e-9)
     with pytest.raises(ValueError, match="must describe"):
         concentrate(out["summary"], np.ones(2), x, *derivatives)
+
+
+def test_the_information_of_variances_is_corrected_to_the_expected_one():
+    """Two series of noise, each with its own variance s: that is n / (2 s^2) whatever the data."""
+    system = System([Term("H", 1.0, [j], [j], j) for j in range(2)], states=1, series=2, weights=2)
+    y, x = np.random.default_rng(0).normal(size=(60, 2)) * [1, 3], np.array([[5.0, 2.0]])
+    out = run("score", system, y, x, outputs=["score", "information"])
+    concentrate(out["summary"], np.ones(2), x, out["score"], out["d_squares"], out["information"])
+    assert_allclose(out["information"][0], np.diag(30 / x[0] ** 2), atol=1e-12)
