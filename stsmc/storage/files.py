@@ -30,6 +30,8 @@ _CLASSES: dict[str, type] = {}
 
 def storable(cls: _Class) -> _Class:
     """Register a dataclass, or a subclass of `Storable`."""
+    if _CLASSES.get(cls.__name__, cls).__module__ != cls.__module__:
+        raise TypeError(f"files name a class by its name alone, and {cls.__name__} is taken")
     _CLASSES[cls.__name__] = cls
     return cls
 

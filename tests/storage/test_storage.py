@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import stsmc as sts
+from stsmc.storage import files
 
 MODEL = sts.Level() + sts.Seasonal(12) + sts.Intervention(pd.Period("1983-02")) + sts.Irregular()
 FIT = MODEL.fit(sts.datasets.uk_road_casualties()["drivers"], log=True)
@@ -105,3 +106,8 @@ def test_a_users_component_is_not_saved_as_its_parent(path):
 def test_pickles():
     assert pickle.loads(pickle.dumps(MODEL)) == MODEL
     assert pickle.loads(pickle.dumps(FIT)).components().equals(FIT.components())
+
+
+def test_two_stored_classes_cannot_share_a_name():
+    with pytest.raises(TypeError, match="Level is taken"):
+        files.storable(type(sts.Level.__name__, (), {}))

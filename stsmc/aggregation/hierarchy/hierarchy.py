@@ -28,7 +28,7 @@ from .nodes import key_columns, read_levels
 from .plot import draw_nodes
 from .reading import read_columns, read_frame
 from .reconciliation import METHODS, Method, Reconciler
-from .selection import Blend, reconciler_for
+from .selection import MethodShares, reconciler_for
 
 _MOST_PANELS = 12
 
@@ -46,13 +46,13 @@ class Hierarchy(Reported, Storable):
         columns: tuple[Hashable, Hashable],
         method: Method | None,
         horizon: int,
-        selection: Blend | None = None,
+        selection: MethodShares | None = None,
         threads: int | None = None,
     ) -> None:
         self._fits, self._nodes, self._columns = fits, fits.nodes, columns
         self._method, self._horizon, self._threads = method, horizon, threads
         # A given method needs the comparison only if the table is asked for.
-        self._selection = selection or (None if method else Blend.of(fits, horizon))
+        self._selection = selection or (None if method else MethodShares.of(fits, horizon))
 
     def _arguments(self) -> dict[str, Any]:
         leaves = replace(self._fits.leaves, parts=computed(self._fits.leaves.parts))
@@ -87,8 +87,8 @@ class Hierarchy(Reported, Storable):
                 (chosen.weights >= 0).all() and np.isclose(chosen.weights.sum(), 1), "the weights"
             )
 
-    def _compared(self) -> Blend:
-        self._selection = self._selection or Blend.of(self._fits, self._horizon)
+    def _compared(self) -> MethodShares:
+        self._selection = self._selection or MethodShares.of(self._fits, self._horizon)
         return self._selection
 
     @property

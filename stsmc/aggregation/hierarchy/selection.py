@@ -86,14 +86,14 @@ class RollingErrors:
 
 @storable
 @dataclass(frozen=True)
-class Blend:
+class MethodShares:
     """The weight of each method, and the `RollingErrors.scores` behind them."""
 
     weights: Array
     scores: Array
 
     @classmethod
-    def of(cls, fits: BaseFits, horizon: int) -> "Blend":
+    def of(cls, fits: BaseFits, horizon: int) -> "MethodShares":
         """Compare the methods. With too little data for that, the scores are NaN."""
         if not (origins := origins_of(fits.steps, fits.period, horizon)):
             return cls(
