@@ -23,12 +23,12 @@ from .calendar import Calendar
 from .codes import YEARS, are_codes, are_years
 from .dates import parse_labels
 from .numbers import as_pandas
-from .spelling import looks_like_date
+from .spelling import MONTH_NUMBERS, looks_like_date
 
 _UNNAMED = "unnamed: "  # how read_csv names a column with no heading, such as a saved index
 _TIME_NAMES = {"ds", "date", "time", "datetime", "timestamp", "period", "t", "step"}
 _TIME_NAMES |= {"year", "quarter", "month", "week", "day", "hour", f"{_UNNAMED}0"}
-_YEAR = re.compile(r"[^\W\d_].*\b(19|20)\d\d\b")  # as in a date in another language
+_YEAR = re.compile(r"[^\W\d_].*(?<!\d)(19|20)\d\d(?!\d)")  # as in a date in another language
 _DATE_TYPES = (datetime.date, np.datetime64, pd.Period)
 _DATE_PARTS = (("year", "month", "day"), ("year", "month"), ("year", "quarter"))
 
@@ -197,12 +197,16 @@ def _hints_at_time(column: pd.Series, spare: bool) -> bool:
     """Whether a column's values suggest times. Less will do if it is `spare`, and no series."""
     if column.ndim == 1 and column.dtype.kind == "O":
         mentions = [isinstance(text, str) and _YEAR.search(text) for text in column.iloc[:9]]
-        return all(mentions) and len(column) > 1 and column.is_unique
+        if all(mentions) and len(column) > 1 and column.is_unique:
+            return True
+        months = [MONTH_NUMBERS.get(folded(text), np.nan) for text in column.iloc[:9]]
+        return spare and len(months) > 3 and bool((np.diff(months) % 12 == 11).all())
     numbers = _whole(column)
     if len(numbers) < (2 if spare else 3):
         return False
-    if spare and len(numbers) > 3 and np.ptp(np.diff(numbers)) == 0 and numbers[0] > numbers[1]:
-        return True  # a count of steps or days, newest first
+    falls = -np.diff(numbers)
+    if spare and len(numbers) > 3 and 0 < 28 * falls.max() <= 31 * falls.min():
+        return True  # a count of steps, days or seconds, newest first; months differ in length
     if are_years(numbers):
         consecutive = numbers.is_unique and np.ptp(numbers) == len(numbers) - 1
         falling = spare and numbers.is_monotonic_decreasing and np.ptp(numbers) > 0

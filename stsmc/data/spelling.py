@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike
 from .._types import Array
 
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {"sept": 9} | {
+MONTH_NUMBERS = {"sept": 9} | {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 9)
 }
 _FIELDS = {
     "year": r"(?P<year>\d{4})",
     "month": r"(?P<month>\d\d?)",
-    "name": rf"(?P<month>{'|'.join(_MONTH_NUMBERS)})\.?",
+    "name": rf"(?P<month>{'|'.join(MONTH_NUMBERS)})\.?",
     "day": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     "quarter": r"(?P<quarter>\d)",
     "week": r"(?P<week>\d\d?)",
@@ -161,7 +161,7 @@ def _match(dates: Sequence[str], texts: Sequence[str]) -> list[Fields]:
 
 
 def _month(text: str) -> int:
-    return _MONTH_NUMBERS.get(text) or int(text)
+    return MONTH_NUMBERS.get(text) or int(text)
 
 
 def _iso_date(fields: Fields, day: str, month: str) -> str:

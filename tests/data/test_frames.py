@@ -19,6 +19,7 @@ X, NOISE = np.random.default_rng(0).normal(size=(2, 40))
 Y = pd.Series(10 * X + NOISE, MONTHS)
 FRAME = pd.DataFrame({"ds": MONTHS.strftime("%b %Y"), "y": Y.to_numpy(), "x": X})
 EXPECTED = WITH_X.at(Y, PARAMS, X)
+LOGLIK = WITH_X.loglik(Y, PARAMS, X)
 
 
 def read(text, **options):
@@ -107,7 +108,7 @@ def test_frames_cut_from_one_share_their_rows():
 def test_regressors_newest_first_are_matched_by_date(labels):
     exog = pd.DataFrame({"x": X, **labels})[::-1]
     for given in (exog, exog.reset_index(drop=True), exog.to_dict("list")):
-        assert WITH_X.loglik(Y, PARAMS, given) == EXPECTED.loglik
+        assert WITH_X.loglik(Y, PARAMS, given) == LOGLIK
     fit = WITH_X.at(Y[:38], PARAMS, exog)
     assert_array_equal(fit.forecast(2, exog=exog[:2]), fit.forecast(2, exog=X[38:]))
     drawn = WITH_X.simulate(40, PARAMS, seed=0, exog=exog.reset_index(drop=True))
@@ -120,7 +121,7 @@ def test_regressors_are_matched_by_year(name):
     for labels in (years, years.to_timestamp(), pd.Index(years.year)):
         for column in (years.year, years.to_timestamp()):
             exog = pd.DataFrame({"x": X, name: column})[::-1].reset_index(drop=True)
-            assert WITH_X.loglik(Y.set_axis(labels), PARAMS, exog) == EXPECTED.loglik
+            assert WITH_X.loglik(Y.set_axis(labels), PARAMS, exog) == LOGLIK
 
 
 @pytest.mark.parametrize(
@@ -130,6 +131,10 @@ def test_regressors_are_matched_by_year(name):
         (Y, {"when": MONTHS.strftime("%b-%y")}),
         (Y, {"t": range(40)}),
         (Y, {"serial": range(43101, 43141)}),
+        (Y, {"serial": (pd.to_datetime(MONTHS.strftime("%Y-%m")) - pd.Timestamp("1900")).days}),
+        (Y, {"seconds": pd.to_datetime(MONTHS.strftime("%Y-%m")).as_unit("s").asi8}),
+        (Y, {"fiscal": MONTHS.strftime("FY%Y P%m")}),
+        (Y, {"m": MONTHS.strftime("%B")}),
         (Y, {"mois": MONTHS.strftime("mois %m de %Y")}),
         (Y, {"time": 2018 + np.arange(40) / 12}),
         (Y, {"Month": MONTHS.strftime("%B")}),
@@ -144,8 +149,8 @@ def test_regressors_that_cannot_be_matched_are_refused_by_column(y, labels):
 
 def test_columns_that_say_nothing_against_the_order_are_ignored():
     exog = pd.DataFrame({"x": X, "month": MONTHS.month, "t": range(40), "note": "text"})
-    assert WITH_X.loglik(Y, PARAMS, exog) == EXPECTED.loglik
-    assert WITH_X.loglik(Y.to_numpy(), PARAMS, FRAME) == EXPECTED.loglik
+    assert WITH_X.loglik(Y, PARAMS, exog) == LOGLIK
+    assert WITH_X.loglik(Y.to_numpy(), PARAMS, FRAME) == LOGLIK
 
 
 @pytest.mark.parametrize("index", [MONTHS, pd.RangeIndex(40)])
@@ -242,7 +247,7 @@ def test_unused_columns_are_not_read():
         "list": pl.concat_list("x"),
     }
     frame = pl.from_pandas(FRAME).with_columns(**nested, unique_id=pl.lit("a"))
-    assert WITH_X.loglik(Y, PARAMS, frame) == EXPECTED.loglik
+    assert WITH_X.loglik(Y, PARAMS, frame) == LOGLIK
     for long in (frame, frame.lazy()):
         assert list(WITH_X.fit_many(long).status) == ["ok"]
     with pytest.raises(ValueError, match="a list or a struct"):
