@@ -18,7 +18,7 @@ from ...data.calendar import Calendar
 from ...data.holiday_calendar import HolidayCalendar
 from ...model import Model
 from ...storage.files import storable
-from .leaves import Leaves, naive_error
+from .leaves import Leaves, are_usable, naive_error
 from .nodes import Nodes
 
 # The residuals that estimate correlations: at most this many, in this many steps of each node.
@@ -137,21 +137,21 @@ class BaseFits:
     def status(self) -> Array:
         """Return each node's status, with the fall-back if it has one."""
         status = self.aggregates.status.to_numpy(dtype=object, copy=True)
-        status[~self._of_aggregates(self.period, 0).usable] += "; forecast by its leaves"
+        finite = np.isfinite(moments_of(self.aggregates, self.period, [0])).all(axis=(0, 1, 3))
+        status[~finite] += "; forecast by its leaves"
         return np.concatenate([status, self.leaves.gather(Leaves.status)])
 
-    def _of_aggregates(self, h: int, back: int) -> Forecasts:
-        mean, se = moments_of(self.aggregates, h, back)
-        known = np.count_nonzero(~np.isnan(self.sums[:, : self.steps - back]), axis=1)
-        usable = np.isfinite(mean + se).all(axis=1) & (known > (self.period + 2) * bool(back))
-        mean[~usable] = se[~usable] = 0
-        return Forecasts(mean, se, usable)
-
-    def forecasts(self, h: int, back: int = 0) -> Forecasts:
-        """Return the forecasts of `h` steps, from `back` steps before the end."""
-        above = self._of_aggregates(h, back)
-        mean, se = self.leaves.gather(methodcaller("forecasts", h, back), axis=1)
-        return Forecasts(np.vstack([above.mean, mean]), np.vstack([above.se, se]), above.usable)
+    def forecasts(self, h: int, backs: Sequence[int]) -> list[Forecasts]:
+        """Return the forecasts of `h` steps from each of some numbers of steps before the end."""
+        above = moments_of(self.aggregates, h, backs)
+        below = self.leaves.gather(methodcaller("forecasts", h, backs), axis=2)
+        found = []
+        for back, own, leaves in zip(backs, above, below):
+            usable = are_usable(self.sums, own.sum(axis=0), back, self.period)
+            own[:, ~usable] = 0
+            mean, se = np.concatenate([own, leaves], axis=1)
+            found.append(Forecasts(mean, se, usable))
+        return found
 
     @cached_property
     def residuals(self) -> Array:

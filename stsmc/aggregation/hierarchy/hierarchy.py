@@ -28,7 +28,7 @@ from .nodes import key_columns, read_levels
 from .plot import draw_nodes
 from .reading import read_columns, read_frame
 from .reconciliation import METHODS, Method, Reconciler
-from .selection import MethodShares, reconciler_for
+from .selection import MethodShares, origins_of, reconciler_for
 
 _MOST_PANELS = 12
 
@@ -51,8 +51,10 @@ class Hierarchy(Reported, Storable):
     ) -> None:
         self._fits, self._nodes, self._columns = fits, fits.nodes, columns
         self._method, self._horizon, self._threads = method, horizon, threads
-        # A given method needs the comparison only if the table is asked for.
-        self._selection = selection or (None if method else MethodShares.of(fits, horizon))
+        self._selection = selection
+        self._latest: Forecasts | None = None  # the nodes' own, as far as the horizon
+        if method is None:  # A given method needs the comparison only for the table.
+            self._compared()
 
     def _arguments(self) -> dict[str, Any]:
         leaves = replace(self._fits.leaves, parts=computed(self._fits.leaves.parts))
@@ -88,7 +90,11 @@ class Hierarchy(Reported, Storable):
             )
 
     def _compared(self) -> MethodShares:
-        self._selection = self._selection or MethodShares.of(self._fits, self._horizon)
+        if self._selection is None:
+            fits = self._fits
+            origins = origins_of(fits.steps, fits.period, self._horizon)
+            *past, self._latest = fits.forecasts(self._horizon, [*origins, 0])
+            self._selection = MethodShares.of(fits, dict(zip(origins, past)))
         return self._selection
 
     @property
@@ -131,7 +137,10 @@ class Hierarchy(Reported, Storable):
 
     def _base(self, h: int) -> tuple[Forecasts, Reconciler]:
         """Return the nodes' own forecasts, and the methods, which do not depend on `h`."""
-        base = self._fits.forecasts(max(h, self._horizon))
+        if h > self._horizon:
+            base = self._fits.forecasts(h, [0])[0]
+        else:
+            base = self._latest = self._latest or self._fits.forecasts(self._horizon, [0])[0]
         reconciler = reconciler_for(self._fits, base, self._horizon)
         return Forecasts(base.mean[:, :h], base.se[:, :h], base.usable), reconciler
 
@@ -148,8 +157,8 @@ class Hierarchy(Reported, Storable):
         """Return every node's mean and variance."""
         if method == "base":
             mean, se, usable = self._base(h)[0]
-            mean[: len(usable)][~usable] = se[: len(usable)][~usable] = np.nan
-            return mean, se**2
+            known = np.append(usable, np.ones(self._nodes.n_leaves, dtype=bool))[:, None]
+            return np.where(known, mean, np.nan), np.where(known, se**2, np.nan)
         _, leaves, errors = self._reconciled(h, method)
         variances = [np.einsum("ij,ij->i", f, f) for f in map(self._nodes.summed, errors)]
         return self._nodes.summed(leaves), np.column_stack(variances)
@@ -206,6 +215,11 @@ class Hierarchy(Reported, Storable):
     def simulate(self, h: int, paths: int = 1000, seed: Seed = None) -> pd.DataFrame:
         """Draw futures that add up, with the correlations between nodes and between steps.
 
+        Parameters
+        ----------
+        h, paths, seed
+            As for `Fit.simulate`.
+
         Returns
         -------
         DataFrame
@@ -224,8 +238,11 @@ class Hierarchy(Reported, Storable):
     def update(self, new: TableLike | DaskFrame) -> Self:
         """Return a hierarchy with later rows, at the same parameters and weights.
 
-        `new` is a long frame of some or all of the leaves; one that lacks a date has a gap. If a
-        leaf stops or starts again, the aggregates are fitted afresh.
+        Parameters
+        ----------
+        new : long frame
+            Of some or all of the leaves; one that lacks a date has a gap. If a leaf stops or
+            starts again, the aggregates are fitted afresh.
         """
         fits, named = self._fits, self._nodes.levels[-1]
         frame = read_frame(new, named, self._columns)

@@ -1,5 +1,6 @@
 """The fits of some leaves, and what is computed where they lie."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -52,7 +53,8 @@ class Leaves:
     def status(self) -> Array:
         """Return each leaf's status, with the fall-back if it has one."""
         status = self.batch.status.to_numpy(dtype=object, copy=True)
-        lacking, empty = ~self._modelled(self.period, 0)[2], np.isnan(self.observed).all(axis=1)
+        lacking = ~np.isfinite(moments_of(self.batch, self.period, [0])).all(axis=(0, 1, 3))
+        empty = np.isnan(self.observed).all(axis=1)
         status[lacking & ~empty] += "; forecast by its recent mean"
         status[empty] += "; forecast as zero"
         status[self.stopped] = "stopped; forecast as zero"
@@ -64,24 +66,18 @@ class Leaves:
         guessed = np.where(np.isnan(self.observed), size, 0)
         return np.stack([summing @ self.complete, summing @ size, summing @ guessed])
 
-    def _modelled(self, h: int, back: int) -> tuple[Array, Array, Array]:
-        """Return the models' means and standard deviations, and which leaves have them."""
-        mean, se = moments_of(self.batch, h, back)
-        return mean, se, np.isfinite(mean + se).all(axis=1)
-
-    def forecasts(self, h: int, back: int) -> tuple[Array, Array]:
-        """Return finite means and standard deviations, from `back` steps before the end."""
-        mean, se, usable = self._modelled(h, back)
-        end = self.observed.shape[1] - back
-        if back:  # A late starter's model would at first know next to nothing of its states.
-            usable &= np.count_nonzero(~np.isnan(self.observed[:, :end]), axis=1) > self.period + 2
-        if not usable.all():
-            recent = self.complete[~usable, max(end - max(self.period, _LEAST_RECENT), 0) : end]
-            mean[~usable] = recent.mean(axis=1, keepdims=True)
-            se[~usable] = _spread(self.observed[~usable], mean[~usable, :1])
+    def forecasts(self, h: int, backs: Sequence[int]) -> Array:
+        """Return finite moments, in the form of `moments_of`."""
+        moments = moments_of(self.batch, h, backs)
         zero = self.stopped | ~np.nan_to_num(self.observed).any(axis=1)
-        mean[zero] = se[zero] = 0
-        return mean, se
+        for back, (mean, se) in zip(backs, moments):
+            if (lacking := ~are_usable(self.observed, mean + se, back, self.period)).any():
+                end = self.observed.shape[1] - back
+                recent = self.complete[lacking, max(end - max(self.period, _LEAST_RECENT), 0) : end]
+                mean[lacking] = recent.mean(axis=1, keepdims=True)
+                se[lacking] = _spread(self.observed[lacking], mean[lacking, :1])
+            mean[zero] = se[zero] = 0
+        return moments
 
     def residuals(self, steps: int) -> Array:
         """Return the latest standardised one-step errors."""
@@ -102,6 +98,14 @@ class Leaves:
     def updated(self, new: Array) -> "Leaves":
         """Return the same with more columns of values."""
         return replace(self, batch=self.batch.update(new.T))
+
+
+def are_usable(y: Array, forecasts: Array, back: int, period: int) -> Array:
+    """Return which rows' forecasts are finite and, if made in the past, rest on enough data."""
+    usable = np.isfinite(forecasts).all(axis=1)
+    if back:  # A late starter's model would at first know next to nothing of its states.
+        usable &= np.count_nonzero(~np.isnan(y[:, :-back]), axis=1) > period + 2
+    return np.asarray(usable)
 
 
 def naive_error(y: Array, period: int) -> Array:

@@ -1,5 +1,6 @@
 """Weighing the methods by their errors from rolling origins in the training data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +45,12 @@ def reconciler_for(fits: BaseFits, base: Forecasts, horizon: int, back: int = 0)
 class RollingErrors:
     """For each node, the mean products of the methods' scaled errors, and the base's last."""
 
-    def __init__(self, fits: BaseFits, horizon: int, origins: list[int]) -> None:
+    def __init__(self, fits: BaseFits, past: Mapping[int, Forecasts]) -> None:
         self.nodes, size = fits.nodes, len(METHODS) + 1
         self.products, count = np.zeros((len(self.nodes), size, size)), np.zeros(len(self.nodes))
-        for back in origins:
-            base, actual = fits.forecasts(horizon, back), fits.actual(horizon, back)
+        for back, base in past.items():
+            horizon = base.mean.shape[1]
+            actual = fits.actual(horizon, back)
             reconciler = reconciler_for(fits, base, horizon, back)
             found = [self.nodes.summed(reconciler.means(method, base.mean)) for method in METHODS]
             errors = np.stack([*found, base.mean], axis=1) - actual[:, None]
@@ -56,7 +58,7 @@ class RollingErrors:
             count += np.count_nonzero(~np.isnan(errors[:, 0]), axis=1)
             np.nan_to_num(errors, copy=False)
             self.products += errors @ errors.swapaxes(1, 2)
-        scale = np.where(count > 0, count, np.nan) * fits.naive_error(origins[-1])
+        scale = np.where(count > 0, count, np.nan) * fits.naive_error(min(past))
         self.products /= scale[:, None, None]
 
     def rmsse(self, weights: Array) -> Array:
@@ -93,12 +95,12 @@ class MethodShares:
     scores: Array
 
     @classmethod
-    def of(cls, fits: BaseFits, horizon: int) -> "MethodShares":
-        """Compare the methods. With too little data for that, the scores are NaN."""
-        if not (origins := origins_of(fits.steps, fits.period, horizon)):
+    def of(cls, fits: BaseFits, past: Mapping[int, Forecasts]) -> "MethodShares":
+        """Compare the methods on forecasts by origin. With none, the scores are NaN."""
+        if not past:
             return cls(
                 _WITHOUT_EVIDENCE, np.full((len(fits.nodes.levels), len(METHODS) + 2), np.nan)
             )
-        errors = RollingErrors(fits, horizon, origins)
+        errors = RollingErrors(fits, past)
         weights = errors.blend()
         return cls(weights, errors.scores(weights))

@@ -115,15 +115,19 @@ def test_draws_add_up_and_have_the_moments_of_the_forecast(hierarchy):
 
 def test_intervals_cover_at_every_level():
     covered = {method: [] for method in (None, "bottom-up", "shrunk")}
-    for seed in range(40):
-        frame = as_frame(leaves(seed, 128))
-        past = frame["ds"] < "2035"
-        hierarchy, future = fit(frame[past]), frame[~past]
-        actual = [future.groupby([*keys, "ds"])["y"].sum() for keys in [[], *LEVELS]]
+    rng, season = np.random.default_rng(0), np.resize([4, -1, 0, -3], 128)
+    groups = [(1, 12), (2, 6), None, (4, 3), (12, 1)]
+    kind = np.tile(np.eye(2).repeat(3, axis=1), 2)
+    summing = np.vstack([np.eye(g[0]).repeat(g[1], axis=1) if g else kind for g in groups])
+    for _ in range(12):  # Each history has 200 futures.
+        shocks = 0.4 * rng.normal(size=(200, 1, 128)) + 0.2 * rng.normal(size=(200, 12, 128))
+        shocks[..., :120] = shocks[0, :, :120]
+        y = 100 + shocks.cumsum(axis=2) + rng.normal(size=shocks.shape) + season
+        hierarchy, actual = fit(as_frame(y[0, :, :120])), (summing @ y[..., 120:]).reshape(200, -1)
         for method, listed in covered.items():
-            forecast = hierarchy.forecast(8, method=method)
-            inside = pd.Series(np.concatenate(actual)).between(forecast["lower"], forecast["upper"])
-            listed.append(inside.groupby(np.repeat(range(5), [*map(len, actual)])).mean())
+            lower, upper = hierarchy.forecast(8, method=method)[["lower", "upper"]].to_numpy().T
+            inside = pd.Series(((lower < actual) & (actual < upper)).mean(axis=0))
+            listed.append(inside.groupby(np.repeat(range(5), [8, 16, 16, 32, 96])).mean())
     for listed in covered.values():
         assert pd.DataFrame(listed).mean().between(0.92, 0.98).all()
 
