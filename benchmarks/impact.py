@@ -44,6 +44,28 @@ def tourism(rng):
     return table[name], table.index[start], table.drop(columns=name)
 
 
+def hospital(rng):
+    """One count of patients for half a year, with the ten series around it as controls."""
+    table = _monthly("hospital")
+    first, start = rng.integers(table.shape[1] - 10), rng.integers(48, len(table) - 5)
+    table = table.iloc[: start + 6, first : first + 11]
+    return table.iloc[:, 5], table.index[start], table.drop(columns=table.columns[5])
+
+
+def production(rng):
+    """One country's manufacturing for half a year, with five other countries as controls."""
+    table = _monthly("industrial_production").join(_monthly("industrial_production_more")).dropna()
+    start, name = rng.integers(48, len(table) - 5), rng.choice(table.columns)
+    table = table.iloc[: start + 6]
+    return table[name], table.index[start], table.drop(columns=name)
+
+
+@cache
+def _monthly(name):
+    table = reference_data(name)
+    return table.set_axis(pd.DatetimeIndex(table.index))
+
+
 @cache
 def _madrid():
     daily = reference_data("daily").reset_index()
@@ -77,7 +99,8 @@ def for_a_port(y, start, controls):
 def bsts(y, start, controls, seasons=False):
     from causal_impact import CausalImpact
 
-    period = 7 if y.index[1] - y.index[0] == pd.Timedelta(days=1) else 4
+    days = (y.index[1] - y.index[0]).days
+    period = 7 if days == 1 else round(365 / days / 4) * 4
     options = {"seed": 1} | ({"nseasons": period} if seasons else {})
     found = CausalImpact(*for_a_port(y, start, controls), model_args=options).summary_stats
     return len(y[start:]) * np.array(
@@ -103,7 +126,8 @@ def main():
         methods["bsts-causalimpact"] = bsts
         methods["bsts-causalimpact, with seasons"] = partial(bsts, seasons=True)
     header("Series", "Method", "Holds zero", "Finds 5%", "Finds 15%")
-    for draw in (simulated, madrid, tourism)[: 1 if reference_data("daily") is None else 3]:
+    real = () if reference_data("daily") is None else (madrid, tourism, hospital, production)
+    for draw in (simulated, *real):
         rng = np.random.default_rng(0)
         cases = [draw(rng) for _ in range(CASES)]
         for name, method in methods.items():
