@@ -116,10 +116,10 @@ class AutoBatch(BaseBatch):
         columns = self._usable(piece, panel, request.h).forecast(panel, request)
         return {name: values[panel.length > 0].ravel() for name, values in columns.items()}
 
-    def _moments(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
+    def _moments(self, series: Array, panel: Panel, h: int) -> tuple[Array, Array]:
         moments = np.full((2, len(panel.keys), h), np.nan)
-        for series, predictive in self._usable(piece, panel, h).predict(panel, h):
-            moments[:, series] = predictive.moments()
+        for own, predictive in self._selection.take(series).as_far_as(panel, h).predict(panel, h):
+            moments[:, own] = predictive.moments()
         mean, deviation = moments[:, panel.length > 0].reshape(2, -1)
         return mean, deviation
 

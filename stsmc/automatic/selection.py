@@ -69,12 +69,13 @@ class Selection:
         return np.asarray(self._places[0].take(series, mode="clip"))
 
     def take(self, series: Array) -> Self:
-        """Return the series at some rising positions, numbered from 0."""
+        """Return the series at some positions, which may repeat, numbered from 0."""
         numbers, rows = self._places.take(series, axis=1, mode="clip")
         groups = []
         for number in np.unique(numbers[numbers >= 0]).tolist():
-            at = np.flatnonzero(numbers == number)
-            groups.append(_renumbered(self.groups[number].take(rows[at]), at))
+            group, at = self.groups[number], np.flatnonzero(numbers == number)
+            for own in at[:, None] if len(group.series) == 1 else [at]:  # it may hold no more
+                groups.append(_renumbered(group.take(rows[own]), own))
         known = self.adjustments
         fitted = zip(np.flatnonzero(numbers >= 0).tolist(), series[numbers >= 0].tolist())
         return type(self)(self.options, {j: known[i] for j, i in fitted if i in known}, groups)

@@ -15,15 +15,21 @@ def data_of(batch: BaseBatch) -> Array:
     return batch._panel.y.reshape(len(batch), -1)
 
 
-def moments_of(batch: BaseBatch, h: int, back: int = 0) -> tuple[Array, Array]:
-    """Return the expected values and standard deviations of `h` steps, from `back` steps ago."""
+def moments_of(batch: BaseBatch, h: int, backs: Sequence[int]) -> Array:
+    """Return the moments of `h` steps, from each of some numbers of steps before the end.
 
-    def moments(piece: slice) -> Sequence[Array]:
-        panel = with_future(without_last(batch._source.take(piece), back), h, None, batch._names)
-        return batch._moments(piece, panel, h)
+    The shape is (origins, 2, series, h), with the expected value before the standard deviation.
+    """
 
-    mean, se = (np.concatenate(parts).reshape(-1, h) for parts in zip(*batch._map(moments)))
-    return mean, se
+    def moments(piece: slice) -> Array:
+        # A copy of each series for each origin makes one call do for all.
+        count = piece.stop - piece.start
+        copies = np.tile(np.arange(count), len(backs))
+        past = without_last(batch._source.take(piece).take(copies), np.repeat(backs, count))
+        found = batch._moments(piece.start + copies, with_future(past, h, None, batch._names), h)
+        return np.reshape(found, (2, len(backs), count, h)).swapaxes(0, 1)
+
+    return np.concatenate(batch._map(moments, rows=batch._source.length * len(backs)), axis=2)
 
 
 def residuals_of(batch: BaseBatch, steps: int) -> Array:

@@ -55,7 +55,7 @@ class BaseBatch(Reported, Storable):
 
     A subclass supplies `_single`, `_figures`, `_updated` and `_arguments`. Every other result
     then comes from the series' single fits; to compute one for a whole piece at once, override
-    `_forecast`, `_moments`, `_components`, `_coefficients` or `_residuals`. These get a `piece`,
+    `_forecast`, `_components`, `_coefficients` or `_residuals`. These get a `piece`,
     which is a slice of the series, and its `panel`. They work on that panel, which may be shorter
     than what was fitted, at the estimates that are stored.
     """
@@ -119,10 +119,12 @@ class BaseBatch(Reported, Storable):
         blank = forecast_columns(nothing, nothing, request.level, self._log, request.quantiles)
         return blank | self._from_fits(piece, without_last(panel, request.h), forecast, future)
 
-    def _moments(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
-        """Return the expected value and standard deviation of those gaps, given all the data."""
-        columns = self._forecast(piece, panel, Request(h))
-        return columns["mean"], columns["se"]
+    def _moments(self, series: Array, panel: Panel, h: int) -> tuple[Array, Array]:
+        """Return the expected value and standard deviation of those gaps, given all the data.
+
+        The panel's series are at these positions, which may repeat.
+        """
+        raise NotImplementedError
 
     def _components(self, piece: slice, panel: Panel, kind: str) -> Columns:
         """Return each row's components, and their standard errors."""

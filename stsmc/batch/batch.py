@@ -113,7 +113,7 @@ class Batch(BaseBatch):
             for group, _, run in prepared.runs(*self._estimates(piece), trim=False):
                 yield prepared.panel.keys[group], run
 
-    def _estimates(self, piece: slice) -> tuple[Array, Array]:
+    def _estimates(self, piece: slice | Array) -> tuple[Array, Array]:
         """Return some series' free parameters, and which of them have any."""
         return self._outcome.values[piece], self._fitted[piece]
 
@@ -136,13 +136,13 @@ class Batch(BaseBatch):
             mean[own], variance[own] = (moment[rows[own]] for moment in resumed)
         return forecast_columns(mean, variance, request.level, self._log, request.quantiles)
 
-    def _moments(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
-        mean, variance = self._predictions(piece, panel, h)
+    def _moments(self, series: Array, panel: Panel, h: int) -> tuple[Array, Array]:
+        mean, variance = self._predictions(series, panel, h)
         with np.errstate(over="ignore", invalid="ignore"):
             mean = np.exp(mean + variance / 2) if self._log else mean
             return mean, np.sqrt(mean**2 * np.expm1(variance) if self._log else variance)
 
-    def _predictions(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
+    def _predictions(self, piece: slice | Array, panel: Panel, h: int) -> tuple[Array, Array]:
         """Return the mean and variance of each series' last `h` rows, as modelled."""
         mean, variance = self._prepare(panel).moments(*self._estimates(piece))
         rows = _last_rows(panel, h)

@@ -66,7 +66,7 @@ class LaplaceBatch(Batch):
 
     def _ahead(
         self,
-        piece: slice,
+        piece: slice | Array,
         panel: Panel,
         h: int,
         count: int,
@@ -92,8 +92,8 @@ class LaplaceBatch(Batch):
 
         return dict(zip(names, self._ahead(piece, panel, request.h, len(names), describe)))
 
-    def _moments(self, piece: slice, panel: Panel, h: int) -> tuple[Array, Array]:
-        mean, variance = self._ahead(piece, panel, h, 2, lambda future: [*future.moments])
+    def _moments(self, series: Array, panel: Panel, h: int) -> tuple[Array, Array]:
+        mean, variance = self._ahead(series, panel, h, 2, lambda future: [*future.moments])
         return mean, np.sqrt(variance)
 
     def _components(self, piece: slice, panel: Panel, kind: str) -> Columns:
