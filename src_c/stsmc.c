@@ -52,20 +52,11 @@ static bool wants_lanes(const Call *call) {
 /* The variants of one recursion, by instruction set from STSMC_BASELINE on: rows, then lanes. */
 typedef Variant *const Variants[3][2];
 
+#define LAYOUTS(name) {name##_rows, name##_lanes},
 #if defined(__x86_64__)
-#define VARIANTS(name)                                                                             \
-    {                                                                                              \
-        {name##_baseline_rows, name##_baseline_lanes}, {name##_avx2_rows, name##_avx2_lanes}, {    \
-            name##_avx512_rows, name##_avx512_lanes                                                \
-        }                                                                                          \
-    }
+#define VARIANTS(name) LAYOUTS(name##_baseline) LAYOUTS(name##_avx2) LAYOUTS(name##_avx512)
 #else
-#define VARIANTS(name)                                                                             \
-    {                                                                                              \
-        {                                                                                          \
-            name##_baseline_rows, name##_baseline_lanes                                            \
-        }                                                                                          \
-    }
+#define VARIANTS(name) LAYOUTS(name##_baseline)
 #endif
 
 /* `width` is the length of the rows that the recursion would work along. */
@@ -107,12 +98,12 @@ static int start(Variant *variant, const Call *call, size_t *bytes) {
 }
 
 int stsmc_dispatch(const Call *call, size_t *bytes) {
-    static Variants variants = VARIANTS(stsmc);
+    static Variants variants = {VARIANTS(stsmc)};
     return start(choose(call, variants, call->system.states), call, bytes);
 }
 
 int stsmc_dispatch_schur(const Call *call, size_t *bytes) {
-    static Variants variants = VARIANTS(stsmc_schur);
+    static Variants variants = {VARIANTS(stsmc_schur)};
     /* Even one state brings several columns: the data, and two for the score. */
     return start(choose(call, variants, call->system.states + 2), call, bytes);
 }
@@ -156,6 +147,9 @@ int stsmc_run(int task, const stsmc_system *system, const stsmc_data *data,
         adopt(&call.output, sizeof call.output, output, output->size);
     if (!output_fits(&call.output))
         return STSMC_BAD_ARGUMENT;
+    if (task == STSMC_LOGLIK) /* which shares the filter's pass, and must report nothing in it */
+        call.output =
+            (stsmc_output){.summary = call.output.summary, .differenced = call.output.differenced};
     return carry_out(&call, NULL);
 }
 

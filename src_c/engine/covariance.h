@@ -3,7 +3,7 @@
 #if BY_LANES
 #define IF_ROOT(P, ...)
 #else
-#include "root.h"
+#include "square_root.h"
 #define IF_ROOT(P, ...)                                                                            \
     if ((P)->rooted) {                                                                             \
         __VA_ARGS__                                                                                \

@@ -10,7 +10,6 @@
 #include "diffuse.h"
 #include "covariance.h"
 #include "filter.h"
-#include "steady.h"
 #include "backward.h"
 #include "score.h"
 #include "padding.h"
@@ -20,20 +19,24 @@ typedef char Reports;
 #define reports_allocate(...)
 #define run_reports(...)
 #else
+#include "steady_state.h"
 #include "report.h"
-#include "root_smoother.h"
+#include "square_root_smoother.h"
 #include "smoother.h"
 #include "derivatives.h"
 #include "simulate.h"
 
-/* The tasks that report on every step, and so take one problem at a time. */
+/* The tasks that report on every step or look for a steady state, and so take one problem at a
+ * time. */
 typedef struct {
+    Steady steady;
     Report report;
     Smoother smoother;
     Derivatives derivatives;
 } Reports;
 
 static void reports_allocate(Reports *r, const Filter *f, Arena *arena, Arena *tape) {
+    steady_allocate(&r->steady, f, tape);
     if (f->call->task >= STSMC_FILTER)
         report_allocate(&r->report, f, arena);
     if (f->call->task == STSMC_SMOOTH)
@@ -42,12 +45,13 @@ static void reports_allocate(Reports *r, const Filter *f, Arena *arena, Arena *t
         derivatives_allocate(&r->derivatives, f, arena);
 }
 
-static void run_reports(Reports *r, Filter *f, Steady *steady, Backward *b) {
+static void run_reports(Reports *r, Filter *f, Backward *b) {
     const int task = f->call->task;
-    if (task == STSMC_FILTER)
-        report_pass(f, steady, &r->report, NULL, NULL);
+    steady_start(&r->steady, f);
+    if (task == STSMC_LOGLIK || task == STSMC_FILTER)
+        report_pass(f, &r->steady, &r->report, NULL, NULL);
     if (task == STSMC_SMOOTH) {
-        report_pass(f, steady, &r->report, b, &r->smoother);
+        report_pass(f, &r->steady, &r->report, b, &r->smoother);
         smooth_pass(f, &r->report, b, &r->smoother);
     }
     if (task == STSMC_DERIVATIVES)
@@ -60,7 +64,6 @@ static void run_reports(Reports *r, Filter *f, Steady *steady, Backward *b) {
 
 typedef struct {
     Filter filter;
-    Steady steady;
     Backward backward;
     Score score;
     Padding padding;
@@ -89,7 +92,6 @@ static void allocate(Engine *engine, const Call *call, Arena *parts) {
     f->until_poll = 1 << 23;
     system_allocate(&f->system, call, &parts[LAYOUT]);
     filter_allocate(f, &parts[STATE]);
-    steady_allocate(&engine->steady, f, &parts[TAPE]);
     if (task == STSMC_SCORE || task == STSMC_SMOOTH)
         backward_allocate(&engine->backward, f, &parts[STATE], &parts[TAPE]);
     if (task == STSMC_SCORE)
@@ -103,7 +105,6 @@ static void allocate(Engine *engine, const Call *call, Arena *parts) {
 static void start(Engine *engine, int64_t first, char *state, double bytes) {
     wipe(state, bytes);
     filter_start(&engine->filter, first);
-    steady_start(&engine->steady, &engine->filter);
 }
 
 /* Starts the same problems again, with padding in some lanes. */
@@ -129,20 +130,20 @@ int VARIANT(const Call *call, size_t *bytes) {
 
     for (int64_t first = 0; first < call->data.problems && !f->interrupted; first += LANES) {
         start(&engine, first, parts[STATE].base, sizes[STATE].used);
-        if (call->task == STSMC_LOGLIK)
-            likelihood_pass(f, &engine.steady, NULL, NULL);
+        if (BY_LANES && call->task == STSMC_LOGLIK)
+            likelihood_pass(f, NULL, NULL);
         if (call->task == STSMC_SCORE)
-            run_score(f, &engine.steady, &engine.backward, &engine.score);
+            run_score(f, &engine.backward, &engine.score);
         /* The score seldom needs padding. The derivatives carry every diffuse direction, so they
          * often do, and beside them it costs little. */
         const mask stuck = f->status == STSMC_NO_DERIVATIVE;
         if (any(stuck)) {
             start_padded(&engine, stuck, parts[STATE].base, sizes[STATE].used);
-            run_score(f, &engine.steady, &engine.backward, &engine.score);
+            run_score(f, &engine.backward, &engine.score);
         }
         if (call->task == STSMC_DERIVATIVES && f->d)
             start_padded(&engine, unless(NONE), parts[STATE].base, sizes[STATE].used);
-        run_reports(&engine.reports, f, &engine.steady, &engine.backward);
+        run_reports(&engine.reports, f, &engine.backward);
         summarise(f);
     }
     release_workspace(PARTS, parts);

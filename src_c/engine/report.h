@@ -111,6 +111,8 @@ static void report_cell(Filter *f, const Report *r, int i, Cell *c) {
     const stsmc_output *output = &f->call->output;
     const int64_t at = (r->row + f->system.now) * f->p + i;
     Diffuse *g = &f->diffuse;
+    if (f->call->task == STSMC_LOGLIK)
+        return;
     if (!c->seen) {
         whiten(g, 1, f->V, g->x);
         c->diffuse |= is_unknown(g, g->x, ROW(f->reach, g->ld, i));
@@ -123,7 +125,7 @@ static void report_cell(Filter *f, const Report *r, int i, Cell *c) {
     }
 }
 
-/* While coasting, the covariance is that of a cycle ago. */
+/* In the steady state, the covariance is that of a cycle ago. */
 static void repeat_watched(const Filter *f, const Report *r, int64_t cycle, double *mean,
                            double *cov) {
     const Slot slot = slot_of(f, r, f->call->system.watched, mean, cov);
@@ -135,17 +137,18 @@ static void repeat_watched(const Filter *f, const Report *r, int64_t cycle, doub
     memcpy(slot.cov, slot.cov - cycle * size, (size_t)size * sizeof *cov);
 }
 
-/* Does what `coast` does, and reports. */
-static int64_t coast_reporting(Filter *f, Steady *s, const Report *r, int64_t t) {
+/* Runs in the steady state, if the filter is in it at step t. Returns the step at which that ends.
+ */
+static int64_t run_steady(Filter *f, Steady *s, const Report *r, int64_t t) {
     const stsmc_output *out = &f->call->output;
-    const int64_t first = t, end = t + steady_look(f, s, t);
+    const int64_t first = t, end = t + steady_check(f, s, t);
     for (; t < end && !interrupted(f, 1); t++) {
         seek(&f->system, t);
         if (out->predicted)
             repeat_watched(f, r, s->cycle, out->predicted, out->predicted_cov);
         for (int i = 0; i < f->p; i++) {
             Cell cell;
-            coast_cell(f, s, i, (t - first) % s->cycle * f->p + i, &cell);
+            steady_cell(f, s, i, (t - first) % s->cycle * f->p + i, &cell);
             report_cell(f, r, i, &cell);
         }
         if (out->filtered)

@@ -84,21 +84,18 @@ static void record_tracks(Filter *f, Score *s) {
     }
 }
 
-APART void filter_cell(Filter *f, Steady *steady, Backward *b, int i) {
+APART void filter_cell(Filter *f, Backward *b, int i) {
     Cell cell;
     predict(f, i, &cell);
     observe_on_tape(f, b, i, &cell);
-    steady_note(f, steady, i, &cell);
 }
 
 /* Filters the problems in the lanes; `b` and `s` are NULL if only the likelihood is wanted. */
-static void likelihood_pass(Filter *f, Steady *steady, Backward *b, Score *s) {
+static void likelihood_pass(Filter *f, Backward *b, Score *s) {
     for (int64_t t = 0; t < f->steps && !interrupted(f, 1); t++) {
-        if (t == steady->next && (t = coast(f, steady, t)) == f->steps)
-            break;
         begin_step(f, t);
         for (int i = 0; i < f->p; i++)
-            filter_cell(f, steady, b, i);
+            filter_cell(f, b, i);
         if (s && s->n_columns)
             record_tracks(f, s);
         end_step(f);
@@ -245,11 +242,11 @@ static void information_pass(Filter *f, const Backward *b, Score *s) {
         }
 }
 
-static void run_score(Filter *f, Steady *steady, Backward *b, Score *s) {
+static void run_score(Filter *f, Backward *b, Score *s) {
     const stsmc_output *output = &f->call->output;
     const int k = f->system.k;
     score_start(s, f);
-    likelihood_pass(f, steady, b, s);
+    likelihood_pass(f, b, s);
     score_pass(f, b, s);
     if (output->information)
         information_pass(f, b, s);

@@ -31,7 +31,7 @@ static void report_pass(Filter *f, Steady *steady, Report *r, Backward *b, Smoot
     const int watched = (int)f->call->system.watched;
     const bool smoothing = s && out->smoothed, dragging = smoothing && f->P.rooted;
     for (int64_t t = 0; t < f->steps && !interrupted(f, 1 + watched); t++) {
-        if (t == steady->next && (t = coast_reporting(f, steady, r, t)) == f->steps)
+        if (t == steady->next && (t = run_steady(f, steady, r, t)) == f->steps)
             break;
         begin_step(f, t);
         if (out->predicted)
@@ -40,7 +40,7 @@ static void report_pass(Filter *f, Steady *steady, Report *r, Backward *b, Smoot
             Cell cell;
             predict(f, i, &cell);
             observe_on_tape(f, b, i, &cell);
-            steady_note(f, steady, i, &cell);
+            record_gain(f, steady, i, &cell);
             report_cell(f, r, i, &cell);
             if (dragging)
                 record_head(f, &s->root, i);

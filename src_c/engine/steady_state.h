@@ -1,32 +1,22 @@
-/* Two shortcuts for one long problem that needs no backward pass.
+/* The steady state of one long problem that needs no backward pass.
  *
- * Once delta is known as well as the rest of the state, its columns are folded into P.
+ * Once delta is known as well as the rest of the state, its columns are collapsed into P.
  *
  * Once P repeats from one cycle of the matrices to the next, so do the gains, and a step costs
- * O(m). The filter coasts only over whole cycles with no gap in them, so the P that it left is
- * the right one when it takes over again. */
-
-#if BY_LANES
-typedef struct {
-    int64_t next;
-} Steady;
-#define steady_allocate(s, f, tape)
-#define steady_start(s, f) ((s)->next = -1)
-#define steady_note(f, s, i, cell) (void)(s)
-#define coast(f, s, t) (t)
-#else
+ * O(m). They are reused only over whole cycles with no gap in them, so the P that was left is the
+ * right one when the full recursion takes over again. */
 
 /* The most that P may drift, relative to itself, over the rest of the series. */
 static const double DRIFT = 1e-11;
-enum { FIRST_LOOK = 16, LARGEST_RING = 1 << 18 };
+enum { FIRST_CHECK = 16, LARGEST_RING = 1 << 18 };
 
 typedef struct {
-    int64_t cycle;        /* steps until Z, H, T and Q all repeat; 0 rules out coasting */
-    int64_t looked, next; /* the steps of the last look at P, and of the next */
-    int64_t recorded;     /* the step at which the ring is full, or -1 */
-    double *before;       /* P at the last look */
-    double *gains, *F;    /* the ring: a cycle of cells */
-    double *columns;      /* d x m */
+    int64_t cycle;         /* steps until Z, H, T and Q all repeat; 0 if they never do */
+    int64_t checked, next; /* the steps of the last check of P, and of the next */
+    int64_t recorded;      /* the step at which the ring is full, or -1 */
+    double *before;        /* P at the last check */
+    double *gains, *F;     /* the ring: a cycle of cells */
+    double *columns;       /* d x m */
 } Steady;
 
 static int64_t cycle_of(const Filter *f) {
@@ -50,12 +40,12 @@ static int64_t cycle_of(const Filter *f) {
     return cycle;
 }
 
-static bool takes_shortcuts(const Filter *f) {
+static bool seeks_steady_state(const Filter *f) {
     return !f->P.rooted && (f->call->task == STSMC_LOGLIK || f->call->task == STSMC_FILTER);
 }
 
 static void steady_allocate(Steady *s, const Filter *f, Arena *tape) {
-    if (!takes_shortcuts(f))
+    if (!seeks_steady_state(f))
         return;
     s->cycle = cycle_of(f);
     s->before = TAKE(tape, double, s->cycle ? f->ld : 0, f->ld);
@@ -65,12 +55,12 @@ static void steady_allocate(Steady *s, const Filter *f, Arena *tape) {
 }
 
 static void steady_start(Steady *s, const Filter *f) {
-    s->looked = s->recorded = -1;
-    s->next = takes_shortcuts(f) ? FIRST_LOOK + 4 * f->call->system.diffuse : INT64_MAX;
+    s->checked = s->recorded = -1;
+    s->next = seeks_steady_state(f) ? FIRST_CHECK + 4 * f->call->system.diffuse : INT64_MAX;
 }
 
 /* a += X delta^ and P += X Var(delta) X', if that would not even double any variance. */
-static void fold_diffuse(Filter *f, Steady *s) {
+static void collapse_diffuse(Filter *f, Steady *s) {
     Diffuse *g = &f->diffuse;
     clear(f->ld, f->K);
     for (int j = 0; j < f->d; j++)
@@ -90,7 +80,7 @@ static void fold_diffuse(Filter *f, Steady *s) {
 }
 
 /* How many steps from t on, up to `most`, have a finite value in every cell. */
-static int64_t clear_steps(const Filter *f, int64_t t, int64_t most) {
+static int64_t observed_steps(const Filter *f, int64_t t, int64_t most) {
     const double *y = f->system.data->y + (f->system.start[0] + t) * f->p;
     const int64_t cells = (most < f->steps - t ? most : f->steps - t) * f->p;
     int64_t cell = 0;
@@ -99,10 +89,10 @@ static int64_t clear_steps(const Filter *f, int64_t t, int64_t most) {
     return cell / f->p;
 }
 
-static bool has_settled(const Filter *f, const Steady *s, int64_t t) {
-    const int64_t window = t - s->looked;
+static bool has_converged(const Filter *f, const Steady *s, int64_t t) {
+    const int64_t window = t - s->checked;
     const double most = DRIFT * (double)window / (double)(window + f->steps - t);
-    if (s->looked < 0 || f->exact || f->status || clear_steps(f, s->looked, window) < window)
+    if (s->checked < 0 || f->exact || f->status || observed_steps(f, s->checked, window) < window)
         return false;
     for (int i = 0; i < f->m; i++)
         for (int j = 0; j <= i; j++) {
@@ -113,40 +103,40 @@ static bool has_settled(const Filter *f, const Steady *s, int64_t t) {
     return true;
 }
 
-/* To be called before step t. Returns how many steps the filter may now coast. */
-static int64_t steady_look(Filter *f, Steady *s, int64_t t) {
+/* To be called before step t. Returns for how many steps the gains may now be reused. */
+static int64_t steady_check(Filter *f, Steady *s, int64_t t) {
     if (t == s->recorded && !f->exact && !f->status) {
         /* The cycle that filled the ring must have had no gap either. */
         const int64_t steps =
-            clear_steps(f, t - s->cycle, f->steps) / s->cycle * s->cycle - s->cycle;
-        s->looked = s->recorded = -1;
-        s->next = t + (steps > 0 ? steps : 0) + FIRST_LOOK;
+            observed_steps(f, t - s->cycle, f->steps) / s->cycle * s->cycle - s->cycle;
+        s->checked = s->recorded = -1;
+        s->next = t + (steps > 0 ? steps : 0) + FIRST_CHECK;
         return steps > 0 ? steps : 0;
     }
     if (f->d && !f->diffuse.open && !f->prompting)
-        fold_diffuse(f, s);
-    const int64_t cycle = s->cycle ? s->cycle : 1, wait = FIRST_LOOK + t / 8;
+        collapse_diffuse(f, s);
+    const int64_t cycle = s->cycle ? s->cycle : 1, wait = FIRST_CHECK + t / 8;
     s->next = t + (f->d ? t : (wait < 512 ? wait : 512) + cycle - 1) / cycle * cycle + cycle;
     if (s->cycle && !f->d && !f->prompting) {
-        if (has_settled(f, s, t))
+        if (has_converged(f, s, t))
             s->next = s->recorded = t + s->cycle;
         copy(f->ld * f->ld, f->P.S, s->before);
-        s->looked = t;
+        s->checked = t;
     }
     return 0;
 }
 
 /* To be called after each cell. */
-INLINE void steady_note(const Filter *f, Steady *s, int i, const Cell *c) {
+INLINE void record_gain(const Filter *f, Steady *s, int i, const Cell *c) {
     if (f->system.now < s->recorded) {
-        const int64_t at = (f->system.now - s->looked) * f->p + i;
+        const int64_t at = (f->system.now - s->checked) * f->p + i;
         copy(f->ld, f->K, ROW(s->gains, f->ld, at));
         s->F[at] = c->F;
     }
 }
 
 /* Takes in cell i of the current step with the gain at a place in the ring. */
-INLINE void coast_cell(Filter *f, const Steady *s, int i, int64_t at, Cell *c) {
+INLINE void steady_cell(Filter *f, const Steady *s, int i, int64_t at, Cell *c) {
     const System *system = &f->system;
     const Row z = row_of(system, STSMC_Z, i);
     c->y = system->data->y[(system->start[0] + system->now) * f->p + i] - f->centre[i];
@@ -159,19 +149,3 @@ INLINE void coast_cell(Filter *f, const Steady *s, int i, int64_t at, Cell *c) {
     f->squares += c->v * c->v / c->F;
     f->regular++;
 }
-
-/* Coasts the likelihood, if the filter may at step t. Returns the step at which it goes on. */
-static int64_t coast(Filter *f, Steady *s, int64_t t) {
-    const int64_t end = t + steady_look(f, s, t);
-    while (t < end && !interrupted(f, 1))
-        for (int64_t at = 0, last = t + s->cycle; t < last; t++) {
-            Cell cell;
-            seek(&f->system, t);
-            for (int i = 0; i < f->p; i++)
-                coast_cell(f, s, i, at++, &cell);
-            move_state(f);
-        }
-    gather(f, t - t % CHUNK);
-    return t;
-}
-#endif
