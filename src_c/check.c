@@ -81,9 +81,11 @@ static bool part_fits(Call *call, const stsmc_stationary *part) {
 
 static bool regressor_fits(Call *call, const stsmc_regressor *regressor) {
     call->diffuse_regressors += regressor->diffuse != 0;
-    return within(regressor->weight, 0, call->system.weights) &&
-           (regressor->value ? within(regressor->steps, 1, MAX_STEPS)
-                             : within(regressor->column, 0, call->data.columns - 1));
+    if (!within(regressor->weight, 0, call->system.weights))
+        return false;
+    if (regressor->value)
+        return within(regressor->steps, 1, MAX_STEPS);
+    return regressor->frequency != 0 || within(regressor->column, 0, call->data.columns - 1);
 }
 
 static bool differenced_fits(Call *call) {

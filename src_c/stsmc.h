@@ -75,11 +75,14 @@ typedef struct {
     int64_t column;
 } stsmc_term;
 
-/* A column with a constant coefficient, whose prior has the mean zero. */
+/* A column with a constant coefficient, whose prior has the mean zero. It is the first of these
+ * three that is given. */
 typedef struct {
-    const double *value; /* a cycle of `steps` values; NULL reads x[t][column] of the data */
+    const double *value; /* a cycle of `steps` values, read as a term's table is */
     int64_t steps;
-    int64_t column;
+    double frequency,
+        phase;       /* cos 2 pi (frequency t + phase), with t = 0 in a problem's first row */
+    int64_t column;  /* x[t][column] of the data */
     double variance; /* of the prior */
     int32_t weight;  /* k > 0 multiplies the variance by the k-th weight; 0 by one */
     int32_t diffuse; /* nonzero makes the coefficient diffuse, and the variance is not read */

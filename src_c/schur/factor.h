@@ -15,7 +15,7 @@
  * gain. */
 
 static const double MOST_MAGNIFICATION = 1e7;
-enum { LOOK = 16 }; /* steps between looks at v */
+enum { CHECK = 16 }; /* steps between checks of v */
 
 typedef double unaligned_pack __attribute__((vector_size(8 * WIDTH), aligned(8)));
 
@@ -71,7 +71,7 @@ static void factor_start(Factor *f, const Autocovariance *a, mask valid) {
 }
 
 /* Stops the lanes whose v no longer matters, and those that have lost too many digits. */
-static void look(Factor *f, real F) {
+static void check_steady(Factor *f, real F) {
     pack squares = {0};
     for (int j = 0; j < packs(f->q + 1); j++)
         squares += f->v[j] * f->v[j];
@@ -100,14 +100,14 @@ static void factor_steps(Factor *f, real length, int64_t from, int64_t to) {
         f->moves += only(f->moving, ONE);
         multiply_in(&f->determinant, pick(f->moving, F, ONE));
         f->moving &= left > 1;
-        if (t % LOOK == LOOK - 1)
-            look(f, F);
+        if (t % CHECK == CHECK - 1)
+            check_steady(f, F);
         const real k = only(f->moving, ((real *)f->v)[1] * precision);
         const real guard_k = ((real *)f->guard_v)[1] / guard_F;
+        EACH_UNROLLED (j, packs(TILE - 1))
+            next[f->U.width - 1 - j] = (pack){0};
         rotate(count, k, u, next, f->v);
         rotate(count, guard_k, f->guard_u, f->guard_u, f->guard_v);
-        for (int j = count; j < f->U.width; j++)
-            next[j] = (pack){0};
         f->last = t + 1;
     }
     const real F = *u_at(f, t), precision = 1 / F;
@@ -162,8 +162,9 @@ INLINE void forward_tile(const int span, const Factor *f, int64_t earliest, int6
 /* Solves U e = x in place, for `count` packs of columns: e_t is the one-step error over F_t. The
  * steps from `earliest` up to `from` are solved already. */
 static void solve_forward(const Factor *f, int64_t earliest, int64_t from, int64_t to, Panel E,
-                          int count){
-    EACH_SPAN(k, count, forward_tile(span, f, earliest, from, to, section(E, 0, k)))}
+                          int count) {
+    EACH_SPAN(k, count, forward_tile(span, f, earliest, from, to, section(E, 0, k)));
+}
 
 INLINE void backward_tile(const int span, const Factor *f, int64_t from, int64_t to, Panel B) {
     for (int64_t t = to - TILE; t >= from; t -= TILE) {
@@ -189,5 +190,5 @@ INLINE void backward_tile(const int span, const Factor *f, int64_t from, int64_t
 
 /* Solves diag(1/F) U' b = e in place, where the q steps from `to` on are solved already. */
 static void solve_backward(const Factor *f, int64_t from, int64_t to, Panel B, int count) {
-    EACH_SPAN(k, count, backward_tile(span, f, from, to, section(B, 0, k)))
+    EACH_SPAN(k, count, backward_tile(span, f, from, to, section(B, 0, k)));
 }

@@ -8,19 +8,12 @@ typedef struct {
     Panel E; /* each column's one-step errors over their variances */
     bool scoring;
     int64_t chunk; /* the steps that are worked on at a time, so as to stay in the cache */
-    int64_t until_poll;
-    bool interrupted;
 } Likelihood;
 
-/* Asks the caller, after about 2^23 operations, whether to stop. */
+/* Counts the work of some steps, and returns whether the caller wants to stop. */
 static bool interrupted(Likelihood *k, int64_t steps) {
-    const stsmc_options *options = &k->group.call->options;
     const int columns = k->group.columns;
-    if ((k->until_poll -= steps * (k->factor.q + columns + 16) * packs(columns + 4)) < 0) {
-        k->until_poll = 1 << 23;
-        k->interrupted |= options->interrupt && options->interrupt(options->context);
-    }
-    return k->interrupted;
+    return poll_after(&k->group, steps * (k->factor.q + columns + 16) * packs(columns + 4));
 }
 
 /* Makes the end of a chunk the history of the next. */

@@ -132,11 +132,11 @@ static void add_cross_products(int64_t steps, const real *weight, Panel A, int r
         if (height == TILE) {
             EACH_SPAN(k, count,
                       cross_tile(TILE, span, steps, weight, A, a, section(B, 0, k),
-                                 (Table){sums.first + k, sums.width}))
+                                 (Table){sums.first + k, sums.width}));
         } else {
             EACH_SPAN(k, count,
                       cross_tile(1, span, steps, weight, A, a, section(B, 0, k),
-                                 (Table){sums.first + k, sums.width}))
+                                 (Table){sums.first + k, sums.width}));
         }
     }
 }
@@ -167,7 +167,7 @@ static void combine(int64_t steps, Panel A, int rows, Table mix, int cols, bool 
     EACH_SPAN(k, packs(cols),
               combine_tile(span, steps, A,
                            triangular && k ? (int)least(rows, (k + span) * PER) : rows, mix, k,
-                           adding, out))
+                           adding, out));
 }
 
 enum { LAG_TILE = 8 };
@@ -211,5 +211,5 @@ INLINE void band_tile(const int span, int64_t steps, Table band, int lags, const
  */
 static void multiply_band(int64_t steps, Table band, int lags, int cols, const real *past,
                           const real *future, bool adding, Panel out) {
-    EACH_SPAN(k, packs(cols), band_tile(span, steps, band, lags, past, future, adding, k, out))
+    EACH_SPAN(k, packs(cols), band_tile(span, steps, band, lags, past, future, adding, k, out));
 }

@@ -71,7 +71,19 @@ typedef struct {
     real *weights; /* 1, then the k weights */
     Taps difference;
     pack *levels; /* scratch for one series, before it is differenced */
+    int64_t work; /* since the last poll */
+    bool interrupted;
 } Group;
+
+/* Asks the caller, after about 2^23 operations, whether to stop. */
+static bool poll_after(Group *g, int64_t operations) {
+    const stsmc_options *options = &g->call->options;
+    if ((g->work += operations) > 1 << 23) {
+        g->work = 0;
+        g->interrupted |= options->interrupt && options->interrupt(options->context);
+    }
+    return g->interrupted;
+}
 
 static void group_allocate(Group *g, const Call *call, int gaps, int64_t steps, Arena *arena) {
     const int64_t d = call->differenced.order;
@@ -125,6 +137,19 @@ static int columns_begun(const Group *g, int64_t end) {
     return 1 + g->regressors + gaps;
 }
 
+/* Writes a wave from step `first` on to every WIDTH-th double of `out`, by a rotation a step. */
+static void read_wave(const stsmc_regressor *wave, int64_t first, int64_t steps, double *out) {
+    const double turn = 6.283185307179586477, angle = turn * wave->frequency;
+    const double phase = turn * fmod(wave->frequency * (double)first + wave->phase, 1);
+    const double cos_step = cos(angle), sin_step = sin(angle);
+    double x = cos(phase), y = sin(phase);
+    for (int64_t t = 0; t < steps; t++) {
+        const double old = out[t * WIDTH] = x;
+        x = cos_step * old - sin_step * y;
+        y = sin_step * old + cos_step * y;
+    }
+}
+
 /* Writes steps `from` to `to` of y or a regressor to every WIDTH-th double of `out`, which starts
  * at step `from`. A gap repeats the observation before it, which keeps the pulse's coefficient
  * small. */
@@ -139,11 +164,15 @@ static void read_column(const Call *call, const Stretch *s, int c, int64_t from,
             out[(t - from) * WIDTH] = regressor->value[at];
         return;
     }
+    if (regressor && regressor->frequency != 0) {
+        read_wave(regressor, s->skipped + from, to - from, out);
+        return;
+    }
     const int64_t stride = regressor ? data->columns : 1;
     const double *in = (regressor ? data->x + regressor->column : data->y) + s->start * stride;
     const double centre = !regressor && data->centre ? data->centre[s->problem] : 0;
-    _Pragma("GCC unroll 4") for (int64_t t = from; t < to; t++) out[(t - from) * WIDTH] =
-        in[t * stride] - centre;
+    for (int64_t t = from; t < to; t++)
+        out[(t - from) * WIDTH] = in[t * stride] - centre;
     for (int64_t i = 0, seen = 0; i < s->gaps && s->gap[i] < to; i++) {
         seen = i && s->gap[i - 1] == s->gap[i] - 1 ? seen : s->gap[i] - 1;
         if (s->gap[i] >= from)

@@ -59,7 +59,7 @@ INLINE void subtract_row(Table table, int count, real share, int from, int to) {
 }
 
 /* Leaves the residual sum of squares in G_00, and the residual's products with X beside it. */
-static void regress(Regression *r, const Group *g, bool scoring) {
+static void regress(Regression *r, Group *g, bool scoring) {
     const int n = g->columns;
     r->determinant = (Product){.mantissa = ONE};
     r->sound = unless(NONE);
@@ -72,7 +72,7 @@ static void regress(Regression *r, const Group *g, bool scoring) {
         if (scoring)
             row(r->mix, a)[a] = ONE;
     }
-    for (int a = 1; a < n; a++) {
+    for (int a = 1; a < n && !poll_after(g, (n - a) * packs(n)); a++) {
         take_pivot(r, g, a);
         for (int later = a + 1; later <= n; later++) {
             const int b = later < n ? later : 0;

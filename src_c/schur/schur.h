@@ -49,8 +49,7 @@ static void allocate(Schur *s, const Call *call, Arena *parts) {
     const int64_t longest = whole_tiles(call->longest);
     memset(s, 0, sizeof *s);
     k->scoring = call->task == STSMC_SCORE;
-    k->chunk = LOOK * (BY_LANES ? 4 + q / 4 : 16 + q / 8);
-    k->until_poll = 1 << 23;
+    k->chunk = CHECK * (BY_LANES ? 4 + q / 4 : 16 + q / 8);
     s->gaps = most_gaps(call);
     const int64_t held = least(longest, k->chunk);
     const int columns = 1 + (int)call->differenced.n_regressors + s->gaps;
@@ -105,9 +104,9 @@ static void run_group(Schur *s) {
     group_start(&k->group);
     lay_out_panels(s);
     const mask sound = likelihood_pass(k);
-    if (k->scoring && any(sound))
+    if (k->scoring && any(sound) && !g->interrupted)
         score_pass(&s->score, k);
-    for (int l = 0; l < g->count && !k->interrupted; l++) {
+    for (int l = 0; l < g->count && !k->group.interrupted; l++) {
         const int64_t problem = g->stretch[l].problem;
         if (!LANE(sound, l)) {
             out->summary[problem].status = LEFT_OVER;
@@ -132,11 +131,11 @@ int VARIANT(const Call *call, size_t *bytes) {
     group_arrange(&k->group);
     autocovariance_arrange(&k->autocovariance, call);
 
-    for (int64_t next = 0; next < call->data.problems && !k->interrupted;) {
+    for (int64_t next = 0; next < call->data.problems && !k->group.interrupted;) {
         gather(&schur, &next);
         if (k->group.count)
             run_group(&schur);
     }
     release_workspace(PARTS, parts);
-    return k->interrupted ? STSMC_INTERRUPTED : STSMC_OK;
+    return k->group.interrupted ? STSMC_INTERRUPTED : STSMC_OK;
 }

@@ -230,7 +230,7 @@ static void score_pass(Score *s, Likelihood *k) {
     for (int j = 0; j < packs(g->columns + 2) && !interrupted(k, g->steps / g->columns); j++)
         score_columns(s, k, j);
     const bool priors = add_priors(s, k);
-    if (g->call->output.information && !k->interrupted)
+    if (g->call->output.information && !g->interrupted)
         information_pass(s, k, priors);
 }
 

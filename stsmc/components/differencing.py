@@ -1,18 +1,21 @@
 """The differenced form of a structure, which lets the kernel take a step in O(m).
 
 The states fall into three kinds. Those with unit roots are differenced away, and leave a moving
-average. Stationary ones keep their transition. Constant ones become regression coefficients.
+average. Stationary ones keep their transition. Those with no noise become regression coefficients.
+What a component says of its unit roots is checked against its matrices.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from .._types import Array
-from ..kernels import MAX_DIMENSION, Differenced, Regressor, Stationary, Term
+from ..kernels import Differenced, Regressor, Stationary, Term
 from .variance import Periodic
 
 if TYPE_CHECKING:
@@ -49,15 +52,17 @@ def _form(structure: "Structure") -> Differenced:
         _require(term.matrix in ("Z", "H", "T", "Q", "P1"))
         _require(term.weight is None if term.matrix == "Z" else _steps(term.value) == 1)
     blocks = [_States(structure, placed) for placed in structure.placed if placed.block.states]
-    moving = [block for block in blocks if not block.constant]
-    integrated = [block for block in moving if block.n_diffuse]
-    stationary = [block for block in moving if not block.n_diffuse]
+    integrated = [block for block in blocks if block.n_diffuse and not block.deterministic]
+    stationary = [block for block in blocks if not block.n_diffuse and not block.deterministic]
     regressors: list[Regressor] = []
-    difference = _polynomial(integrated)
-    for block in (block for block in blocks if block.constant):
+    _require(all(block.unit_roots for block in integrated))
+    difference = unit_root_polynomial(block.unit_roots for block in integrated)
+    for block in (block for block in blocks if block.deterministic):
         # A whole seasonal is cheaper to difference, and a few harmonics are safer as regressors.
-        wider = _polynomial([*integrated, block]) if block.has_unit_roots else None
-        if wider is not None and np.abs(wider).max() < np.abs(difference).max() + 1e-6:
+        wider = difference
+        if block.unit_roots:
+            wider = unit_root_polynomial(other.unit_roots for other in [*integrated, block])
+        if block.unit_roots and np.abs(wider).max() < np.abs(difference).max() + 1e-6:
             integrated, difference = [*integrated, block], wider
         else:
             regressors += block.regressors()
@@ -88,38 +93,61 @@ class _States:
             elif term.matrix == "T":
                 self.linked |= reads or writes
 
-    @property
-    def constant(self) -> bool:
-        """Whether the states never change."""
-        moves = self.terms["Q"] or self.linked or any(t.weight is not None for t in self.terms["T"])
-        return not moves and np.array_equal(self.table("T")[0], np.eye(self.count))
+    @cached_property
+    def T(self) -> Array:
+        """The table of the transition."""
+        return self.table("T")
 
-    @property
+    @cached_property
+    def constant(self) -> bool:
+        """Whether the transition is the identity."""
+        return len(self.T) == 1 and np.array_equal(self.T[0], np.eye(self.count))
+
+    @cached_property
+    def angles(self) -> Array | None:
+        """By which the transition turns each pair of diffuse states, if it does nothing else."""
+        if len(self.T) > 1 or self.count % 2 or self.rotates or self.reads_design:
+            return None
+        T, pairs = self.T[0], np.arange(0, self.count, 2)
+        angles = np.arctan2(T[pairs, pairs + 1], T[pairs, pairs])
+        turn = np.diag(np.cos(angles).repeat(2))
+        turn[pairs, pairs + 1], turn[pairs + 1, pairs] = np.sin(angles), -np.sin(angles)
+        plain = np.array_equal(self.diffuse, np.eye(self.count)) and angles.all()
+        first_of_each = (self.loadings(1)[0] == np.resize([1, 0], self.count)).all()
+        return angles if plain and first_of_each and np.abs(T - turn).max() < 1e-15 else None
+
+    @cached_property
+    def deterministic(self) -> bool:
+        """Whether the states are constants, or waves of constant amplitude."""
+        return not (self.terms["Q"] or self.linked) and (self.constant or self.angles is not None)
+
+    @cached_property
     def reads_design(self) -> bool:
         """Whether the observations' loadings on the states are in the design."""
         return any(term.value is None for term in self.terms["Z"])
 
-    @property
-    def has_unit_roots(self) -> bool:
-        """Whether the component states a polynomial that takes its diffuse start away."""
-        try:
-            return bool(self.n_diffuse and not self.reads_design and self.unit_roots)
-        except _NoFormError:
-            return False
+    @cached_property
+    def rotates(self) -> bool:
+        """Whether Z or Q goes round a cycle."""
+        terms = self.terms["Z"] + self.terms["Q"]
+        return any(_steps(part) > 1 for t in terms for part in (t.value, t.row, t.col))
 
-    @property
+    @cached_property
     def unit_roots(self) -> Sequence[Fraction]:
-        """Their frequencies. A component that states its orders is time-invariant."""
+        """The frequencies of the diffuse states; none unless the component is time-invariant."""
+        # A block with a `turn` is the same at every step, in coordinates that go round with it.
+        turns = self.placed.block.turn is not None and self.constant
+        if not self.n_diffuse or self.reads_design or (self.rotates and not turns):
+            return ()
         try:
             return self.placed.component.orders().unit_roots
         except ValueError:
-            raise _NoFormError from None
+            return ()
 
     def table(self, name: str) -> Array:
         """Return T, Q or P1 at step 0: its constant part, and then that of each weight."""
         terms = self.terms[name]
-        rows = 1 + max((t.weight + 1 for t in terms if t.weight is not None), default=0)
-        table = np.zeros((rows, self.count, self.count))
+        table = np.zeros((1 + max(map(_slot, terms), default=0), self.count, self.count))
         for term in terms:
             row, col, value = (np.atleast_2d(part)[0] for part in (term.row, term.col, term.value))
             np.add.at(table[_slot(term)], (row, col), value)
@@ -138,6 +166,11 @@ class _States:
 
     def regressors(self) -> list[Regressor]:
         """Return what each diffuse direction, and each state with a prior, multiplies."""
+        if not self.constant and self.angles is not None:
+            frequencies = self.angles / (2 * np.pi)
+            return [
+                Regressor(frequency=f, phase=phase) for f in frequencies for phase in (0, -0.25)
+            ]
         priors: dict[int, tuple[float, int | None]] = {}
         for term in self.terms["P1"]:
             values = np.broadcast_to(np.atleast_2d(term.value)[0], np.size(term.row))
@@ -167,29 +200,33 @@ class _States:
 
 def _steps(table: object) -> int:
     """Return the length of a term's cycle of values or indices; 0 if it reads the design."""
-    return 0 if table is None else len(np.atleast_2d(np.asarray(table)))
+    shape = np.asarray(table).shape
+    return 0 if table is None else shape[0] if len(shape) > 1 else 1
 
 
 def _slot(term: Term) -> int:
     return 0 if term.weight is None else term.weight + 1
 
 
-def _polynomial(blocks: Sequence[_States]) -> Array:
-    """Return the polynomial of least degree that has the unit roots of every block."""
+def unit_root_polynomial(frequencies: Iterable[Sequence[Fraction]]) -> Array:
+    """Return the lag polynomial of least degree that has each component's unit roots."""
     roots: Counter[Fraction] = Counter()
-    for block in blocks:
-        roots |= Counter(block.unit_roots)
+    for own in frequencies:
+        roots |= Counter(own)
     angles = [2 * np.pi * float(f) for f in roots.elements()]
     angles += [-2 * np.pi * float(f) for f in roots.elements() if f.denominator > 2]
-    # Multiplying the factors out would lose digits, so transform their product around the circle.
-    size, turn = len(angles) + 1, np.exp(0.618j / (len(angles) + 1))
-    circle = turn * np.exp(2j * np.pi * np.arange(size) / size)
+    # Multiplying the factors out would lose digits, so transform their product around the circle,
+    # at points that are shifted off the roots.
+    size, shift = len(angles) + 1, np.exp(0.618j / (len(angles) + 1))
+    circle = shift * np.exp(2j * np.pi * np.arange(size) / size)
     logs = np.log(1 - np.outer(circle, np.exp(1j * np.array(angles)))).sum(axis=1)
-    _require(logs.real.max() < 100)
-    result = (np.fft.fft(np.exp(logs)) / size / turn ** np.arange(size)).real
-    coarse = all(f.denominator <= MAX_DIMENSION for f in roots)
-    whole = coarse and np.abs(result - result.round()).max() < 1e-9
-    return result.round() + 0.0 if whole else result / result[0]
+    if logs.real.max() > 600:
+        return np.full(size, np.inf)
+    result = (np.fft.fft(np.exp(logs)) / size / shift ** np.arange(size)).real
+    whole = result.round() + 0.0
+    # The roots of whole coefficients have orders of less than seven times the degree.
+    coarse = all(f.denominator < 7 * size for f in roots)
+    return whole if coarse and np.abs(result - whole).max() < 1e-9 else np.append(1, result[1:])
 
 
 def _autocovariance(filters: Array, cov: Array) -> Array:
@@ -209,17 +246,19 @@ def _moving_average(
         noise = np.broadcast_to(term.value, (1, np.size(term.row))).sum()
         table[_slot(term)] += noise * np.correlate(difference, difference, "full")[d:]
     _require(sum(block.n_diffuse for block in blocks) == d)
-    starts = [np.zeros((d + 1, 0))]
+    starts, convolution = [np.zeros((d + 1, 0))], toeplitz(difference[:d], np.zeros(d))
     for block in blocks:
         start, shock = _responses(block, blocks, d)
-        starts.append(start := start @ block.diffuse)
-        _require(np.abs(difference[::-1] @ start).max() <= 1e-9 * np.abs(start).max())
-        filters = np.zeros(shock.shape)
-        for lag in np.flatnonzero(difference[:d]):
-            filters[lag:] += difference[lag] * shock[: d - lag]
-        for slot, cov in enumerate(block.table("Q")):
-            if len(shaken := np.flatnonzero(cov.diagonal())):
-                table[slot, :d] += _autocovariance(filters[:, shaken], cov[np.ix_(shaken, shaken)])
+        starts.append(start @ block.diffuse)
+        noise, left = block.table("Q"), difference[::-1] @ start
+        if block.constant:  # which may have a direction that nothing moves it along
+            sources = np.hstack([block.diffuse, *noise, *block.table("P1")])
+            left = left @ sources / np.abs(sources).max()
+        _require(np.abs(left).max() <= 1e-9 * np.abs(start).max())
+        for slot, cov in enumerate(noise):
+            if len(shaken := cov.diagonal().nonzero()[0]):
+                filters = convolution @ shock[:, shaken]
+                table[slot, :d] += _autocovariance(filters, cov[shaken][:, shaken])
     # The first d observations fix the diffuse start, and add the Jacobian of that.
     sign, log_jacobian = np.linalg.slogdet(np.hstack(starts)[:d])
     _require(sign)
@@ -228,17 +267,15 @@ def _moving_average(
 
 def _responses(block: _States, blocks: Sequence[_States], d: int) -> tuple[Array, Array]:
     """Return those of steps 0 to d to the initial states, and of 1 to d to the first shocks."""
-    transition, Z = block.table("T"), block.loadings(d + 1)
-    _require(len(transition) == 1)
-    start, shock, T = Z.copy(), Z[1:].copy(), transition[0]
-    if not np.array_equal(T, power := np.eye(block.count)):
-        for t in range(d):
-            shock[t] = Z[t + 1] @ power
-            start[t + 1] = Z[t + 1] @ (power := power @ T)
+    _require(len(block.T) == 1)
+    start = block.loadings(d + 1)
+    for t in range(0 if block.constant else d):
+        start[t + 1] = start[t] @ block.T[0]
+    shock = start[1:] if block.constant else start[:-1]
     if role := block.placed.block.drives:
         driven = [other for other in blocks if other.placed.component.role == role]
-        _require(driven and driven[0].count == 1 and block.count == 1 and T[0, 0] == 1)
-        _require(driven[0].table("T").tolist() == [[[1]]])
+        _require(driven and all(b.count == 1 and b.constant for b in (block, driven[0])))
+        _require(not driven[0].rotates)
         growth = driven[0].loadings(d + 1) * np.arange(d + 1)[:, None]
         start, shock = start + growth, shock + growth[:-1]
     return start, shock
@@ -246,11 +283,10 @@ def _responses(block: _States, blocks: Sequence[_States], d: int) -> tuple[Array
 
 def _stationary_part(structure: "Structure", block: _States, difference: Array) -> Stationary:
     """Return a block that starts from its stationary distribution, as the differences see it."""
-    _require(block.count <= _MOST_STATIONARY and block.unit_roots is not None)
-    _require(all(_steps(t.value) == _steps(t.col) == 1 for t in block.terms["Z"]))
+    _require(block.count <= _MOST_STATIONARY and not block.rotates)
     with np.errstate(all="ignore"):
         weights = np.append(1, structure.space.weights(structure.some_values(0.4)[None]))
-    T, Q, P = (block.table(name) for name in ("T", "Q", "P1"))
+    T, Q, P = block.T, block.table("Q"), block.table("P1")
     _require(_is_stationary(*(np.tensordot(weights[: len(X)], X, 1) for X in (T, Q, P))))
     _require(not np.triu(T, 2).any())
     z = block.loadings(1)[0]

@@ -70,6 +70,8 @@ cdef extern from "stsmc.h" nogil:
     ctypedef struct stsmc_regressor:
         const double *value
         int64_t steps
+        double frequency
+        double phase
         int64_t column
         double variance
         int32_t weight

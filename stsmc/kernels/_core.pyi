@@ -35,6 +35,8 @@ class Regressor(NamedTuple):
     column: int = 0
     variance: float | None = None
     weight: int | None = None
+    frequency: float = 0.0
+    phase: float = 0.0
 
 class Stationary(NamedTuple):
     transition: ArrayLike

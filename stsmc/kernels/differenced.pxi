@@ -2,19 +2,25 @@
 
 
 class Regressor(
-    namedtuple("Regressor", "value column variance weight", defaults=(None, 0, None, None))
+    namedtuple(
+        "Regressor",
+        "value column variance weight frequency phase",
+        defaults=(None, 0, None, None, 0.0, 0.0),
+    )
 ):
     """A column with a constant coefficient, in a `Differenced` form.
 
     Parameters
     ----------
     value : array_like, optional
-        A cycle of values. None reads a column of ``x`` in `run`.
+        A cycle of values. With neither this nor a `frequency`, it is a column of ``x`` in `run`.
     column : int
     variance : float, optional
         Of the coefficient's prior, whose mean is zero. None makes it diffuse.
     weight : int, optional
         The index of the weight that multiplies the variance.
+    frequency, phase : float
+        Make it ``cos(2 pi (frequency t + phase))``, with t = 0 in a problem's first row.
     """
 
     __slots__ = ()
@@ -115,6 +121,7 @@ cdef class DifferencedTables:
             out.weight = regressor.weight + 1
         out.column, out.diffuse = regressor.column, regressor.variance is None
         out.variance = regressor.variance or 0
+        out.frequency, out.phase = regressor.frequency, regressor.phase
         if regressor.value is not None:
             out.steps = np.size(regressor.value)
             out.value = self.keep(regressor.value, "a regressor's cycle", (out.steps,))

@@ -1,8 +1,6 @@
 """The stationary form of a structural model, and its periodic second moments."""
 
-from collections import Counter
 from collections.abc import Mapping
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +11,7 @@ from scipy.linalg import block_diag, convolution_matrix
 from scipy.sparse.linalg import spsolve
 
 from .._types import LONGEST_CYCLE, Array, whole_number
+from ..components.differencing import unit_root_polynomial
 from ..components.structure import Structure
 from ..data.reading import read_series
 from ..data.sample import prepare
@@ -24,18 +23,7 @@ from ..statespace.moments import observation_cov
 
 def _differencing(structure: Structure) -> Array:
     """Return the least polynomial in the lag that makes every component stationary."""
-    roots: Counter[Fraction] = Counter()
-    for placed in structure.placed:
-        roots |= Counter(placed.component.orders().unit_roots)
-    turns = [
-        sign * float(f) for f in roots.elements() for sign in ((1,) if 2 * f in (0, 1) else (1, -1))
-    ]
-    # Multiplying on the unit circle avoids the huge coefficients of partial products.
-    circle = np.exp(-2j * np.pi * np.arange(len(turns) + 1) / (len(turns) + 1))
-    values = np.prod(1 - np.outer(np.exp(2j * np.pi * np.array(turns)), circle), axis=0)
-    polynomial = np.fft.ifft(values).real
-    whole = polynomial.round() + 0.0
-    return whole if np.allclose(polynomial, whole, rtol=0, atol=1e-9) else polynomial
+    return unit_root_polynomial(p.component.orders().unit_roots for p in structure.placed)
 
 
 def _autocovariances(structure: Structure, weights: Array, lags: int) -> Array:

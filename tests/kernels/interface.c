@@ -11,9 +11,99 @@
     return printf("failed: %s\n", #condition), EXIT_FAILURE
 
 enum { N = 50, M = 9, PROBLEMS = 11 };
-static char workspace[1 << 20];
+static char workspace[1 << 22];
+
+static int stop(void *polls) {
+    return ++*(int *)polls;
+}
+
+/* A level, an AR(1), a regressor and noise, with gaps: both descriptions give the same results. */
+static int check_differenced(void) {
+    enum { STEPS = 300, K = 3, MANY = 4000 }; /* the weights are the three variances */
+    static double y[STEPS], x[STEPS], weights[MANY][K], score[2][PROBLEMS][K];
+    static double information[2][PROBLEMS][K][K];
+    static stsmc_summary summary[2][MANY];
+    unsigned char used[PROBLEMS];
+    for (int t = 0; t < STEPS; t++)
+        y[t] = t % 97 == 5 ? NAN : sin(t * t), x[t] = cos(t);
+    for (int i = 0; i < MANY; i++)
+        weights[i][0] = 0.1 * i, weights[i][1] = 1, weights[i][2] = 0.3;
+    weights[4][1] = -1e-3; /* which only the general filter takes */
+
+    const double ones[] = {1, 1}, T[] = {1, 0.5, 1}, P = 1 / (1 - 0.25);
+    const int32_t at[] = {0, 1, 2}, first[] = {0, 0}, diffuse[] = {0, 2};
+    const stsmc_term terms[] = {
+        {.matrix = STSMC_Z, .value = ones, .count = 2, .row = first, .col = at},
+        {.matrix = STSMC_Z, .count = 1, .row = first, .col = at + 2},
+        {.matrix = STSMC_T, .value = T, .count = 3, .row = at, .col = at},
+        {.matrix = STSMC_A, .value = ones, .count = 2, .row = diffuse, .col = at},
+        {.matrix = STSMC_Q, .weight = 1, .value = ones, .count = 1, .row = at, .col = at},
+        {.matrix = STSMC_Q, .weight = 2, .value = ones, .count = 1, .row = at + 1, .col = at + 1},
+        {.matrix = STSMC_P1, .weight = 2, .value = &P, .count = 1, .row = at + 1, .col = at + 1},
+        {.matrix = STSMC_H, .weight = 3, .value = ones}};
+    const double difference[] = {1, -1}, autocovariance[] = {0, 0, 1, 0, 0, 0, 2, -1};
+    const double transition[] = {0.5, 0, 0, 0}, covariance[] = {0, 0, P, 0};
+    const stsmc_stationary part = {1, transition, covariance, ones, difference};
+    const stsmc_regressor regressor = {.column = 0, .diffuse = 1};
+    const stsmc_differenced form = {sizeof form, 1,     difference, autocovariance, 0, &regressor,
+                                    1,           &part, 1};
+    stsmc_system system = {.size = sizeof system,
+                           .term_size = sizeof *terms,
+                           .terms = terms,
+                           .n_terms = 8,
+                           .series = 1,
+                           .states = 3,
+                           .diffuse = 2,
+                           .weights = K,
+                           .differenced = &form};
+    stsmc_data data = {.size = sizeof data,
+                       .rows = STEPS,
+                       .y = y,
+                       .x = x,
+                       .columns = 1,
+                       .problems = PROBLEMS,
+                       .weights = weights[0]};
+    stsmc_options options = {.size = sizeof options,
+                             .workspace = workspace + 1,
+                             .workspace_bytes = sizeof workspace - 1};
+    stsmc_output output = {.size = sizeof output, .differenced = used};
+
+    for (options.isa = STSMC_BASELINE; stsmc_has_isa(options.isa); options.isa++)
+        for (options.layout = STSMC_LANES; options.layout <= STSMC_ROWS; options.layout++) {
+            for (options.general = 1; options.general >= 0; options.general--) {
+                output.summary = summary[options.general];
+                output.score = score[options.general][0];
+                output.information = information[options.general][0][0];
+                CHECK(stsmc_run(STSMC_SCORE, &system, &data, &options, &output) == STSMC_OK);
+            }
+            for (int i = 0; i < PROBLEMS; i++) {
+                CHECK(used[i] == (i != 4) && summary[0][i].status == summary[1][i].status);
+                CHECK(!used[i] || fabs(summary[0][i].loglik - summary[1][i].loglik) < 1e-9);
+                for (int j = 0; used[i] && j < K; j++) {
+                    CHECK(fabs(score[0][i][j] / score[1][i][j] - 1) < 1e-8);
+                    CHECK(fabs(information[0][i][j][1] / information[1][i][j][1] - 1) < 1e-8);
+                }
+            }
+        }
+    options.isa = STSMC_BEST_ISA, options.layout = STSMC_BEST_LAYOUT, options.general = 0;
+
+    /* A system from before there were differenced forms ends early. */
+    system.size = offsetof(stsmc_system, differenced);
+    CHECK(stsmc_run(STSMC_LOGLIK, &system, &data, &options, &output) == STSMC_OK && !used[0]);
+    system.size = sizeof system;
+
+    int polls = 0;
+    options.interrupt = stop, options.context = &polls;
+    data.problems = MANY;
+    output = (stsmc_output){.size = sizeof output, .summary = summary[0]};
+    CHECK(stsmc_run(STSMC_LOGLIK, &system, &data, &options, &output) == STSMC_INTERRUPTED);
+    CHECK(polls == 1);
+    return EXIT_SUCCESS;
+}
 
 int main(void) {
+    CHECK(check_differenced() == EXIT_SUCCESS);
+
     /* The sum of M random walks that start from one diffuse point, seen without noise, is a
      * random walk whose likelihood and score are known. */
     double y[N], ones[M], weights[PROBLEMS], score[PROBLEMS], squares = 0;
@@ -36,7 +126,15 @@ int main(void) {
          .col = diagonal,
          .weight = 1},
         {.matrix = STSMC_A, .value = ones, .count = 1, .row = diagonal, .col = diagonal}};
-    stsmc_system system = {sizeof system, sizeof *terms, terms, 4, 1, M, 1, 1, 1, 0, 0};
+    stsmc_system system = {.size = sizeof system,
+                           .term_size = sizeof *terms,
+                           .terms = terms,
+                           .n_terms = 4,
+                           .series = 1,
+                           .states = M,
+                           .diffuse = 1,
+                           .prompt = 1,
+                           .weights = 1};
     stsmc_data data = {
         .size = sizeof data, .rows = N, .y = y, .problems = PROBLEMS, .weights = weights};
     stsmc_options options = {.size = sizeof options,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from stsmc import kernels
-from stsmc.kernels import System, Term, run
+from stsmc.kernels import Differenced, Regressor, Stationary, System, Term, run
 
 OUTPUTS = {
     "loglik": [],
@@ -98,6 +98,57 @@ def test_random_shapes_run_or_are_refused(isa):
             summary = out["summary"]
             assert np.isfinite(summary["loglik"][summary["status"] == kernels.Status.OK]).all()
     assert ran > 1000 and refused > 50
+
+
+def random_form(rng, k):
+    """A differenced form of any shape, which need not describe a model."""
+    d, r = int(rng.choice([0, 1, 2, 3, 5, 13, 70])), rng.integers(1, 5, rng.integers(3))
+    filters = rng.normal(size=(k + 1, d + 1)) * (rng.random((k + 1, 1)) < 0.8)
+    parts = [
+        Stationary(
+            0.03 * np.tril(rng.normal(size=(k + 1, size, size)), 1),
+            0.03 * rng.random((k + 1, size)),
+            rng.random(size),
+            rng.normal(size=d + 1) * (rng.random(d + 1) < 0.5),
+        )
+        for size in r
+    ]
+    sources = [{"value": rng.normal(size=17)}, {"frequency": 0.1}, {"column": 0}, {"column": 1}]
+    priors = [{}, {"variance": 1}, {"variance": 1, "weight": k - 1 if k else None}]
+    regressors = [
+        Regressor(**sources[i % 4], **priors[rng.integers(3) if i < 4 else 1])
+        for i in range(rng.choice([0, 1, 4, 11]))
+    ]
+    table = [np.correlate(row, row, "full")[d:] for row in filters]
+    form = Differenced(np.append(1, rng.integers(-1, 2, d)), table, 0, regressors, parts)
+    diffuse = d + sum(regressor.variance is None for regressor in regressors)
+    states = d + len(regressors) + int(r.sum())
+    return System([], states=states, diffuse=diffuse, weights=k, differenced=form)
+
+
+def test_random_differenced_forms_run(isa):
+    rng, used = np.random.default_rng(len(isa)), 0
+    for _ in range(150):
+        k, n, problems = int(rng.integers(10)), rng.choice([3, 90, 700]), rng.choice([1, 2, 9])
+        y = np.where(rng.random((n, 1)) < rng.choice([0, 0.01, 0.1]), np.nan, rng.random((n, 1)))
+        start, task = rng.integers(n // 2, size=problems), str(rng.choice(["loglik", "score"]))
+        out = run(
+            task,
+            random_form(rng, k),
+            y,
+            rng.random((problems, k)),
+            outputs=[*OUTPUTS[task], "differenced"],
+            x=rng.normal(size=(n, 2)),
+            start=start,
+            length=rng.integers(n - start + 1),
+            layout=str(rng.choice(["lanes", "rows"])),
+            check=False,
+        )
+        used += out["differenced"].sum()
+        for name in OUTPUTS[task]:
+            assert np.isfinite(out[name][out["differenced"]]).all()
+        assert np.isfinite(out["summary"]["loglik"][out["differenced"]]).all()
+    assert used > 100
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The O(m) recursion against the general filter, which it must match or hand over to."""
 
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stsmc as sts
 from stsmc import ARMA, Cycle, Irregular, Level, Regression, Seasonal, Slope
+from stsmc.components import Block
 from stsmc.data.dates import find_calendar
 from stsmc.estimation.likelihood import pull_back
 from stsmc.kernels import Differenced, Regressor, Stationary, Status, System, Term, run
@@ -34,6 +36,7 @@ MODELS = {
     "stationary": ARMA(2, 1) + NOISE,
     "two stationary": Level() + ARMA(3, 2) + Cycle(),
     "daily": Level() + Seasonal(7) + YEAR + Regression([0, 1, 2]) + ARMA(1) + NOISE,
+    "tropical year": Level() + Seasonal(7) + replace(YEAR, period=365.2422) + NOISE,
     "holidays": Level() + Seasonal(7) + sts.Holidays("GB") + Regression(0) + NOISE,
     "shared frequencies": Level() + Seasonal(6, variance=0) + Seasonal(42) + NOISE,
 }
@@ -176,9 +179,24 @@ def test_a_result_does_not_depend_on_the_other_problems(name, layout, isa):
             assert alone[0].tobytes() == together[output][i].tobytes()
 
 
+@dataclass(frozen=True, repr=False)
+class Unlike(Level):
+    """A user's component, which inherits unit roots that do not describe it."""
+
+    loadings: tuple = ((1, 0),)
+    decay: float = 0.5
+
+    def block(self, setting):
+        both = [0, 1]
+        terms = [Term("Z", self.loadings, [0, 0], both), Term("T", [1, self.decay], both, both)]
+        return Block(2, [*terms, Term("Q", 1.0, both, both, 0)], diffuse=np.eye(2)[:, :1])
+
+
 @pytest.mark.parametrize(
     "model",
     [
+        Unlike(loadings=((1, 1),)) + NOISE,
+        Unlike(loadings=((1, 0), (1, 0), (2, 0)), decay=1) + NOISE,
         Level(sts.Periodic(4)) + NOISE,
         Level() + Irregular(sts.Periodic(4)),
         Level() + Seasonal(4, "harrison-stevens", variance=sts.Periodic(4, 2)) + NOISE,
