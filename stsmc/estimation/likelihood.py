@@ -35,6 +35,13 @@ class Rows:
         counts = _sums(seen.astype(int), self.start, end)
         return _positive_ratio(_sums(np.where(seen, padded, 0), self.start, end), counts)
 
+    @property
+    def observed(self) -> Array:
+        """How many steps of each problem have a value of the first series."""
+        gaps = np.isnan(self.y[:, 0]).nonzero()[0]
+        inside = gaps.searchsorted(self.start + self.length) - gaps.searchsorted(self.start)
+        return self.length - inside
+
     @cached_property
     def typical_variance(self) -> Array:
         """The mean square change between successive observations, by problem and series."""

@@ -12,6 +12,9 @@ from .likelihood import Likelihood
 _LANES = 8  # of the widest instruction set, which evaluates so many starts as fast as one
 _MOST_STARTS = 32
 _PEAKS = 7
+_LONG = 80  # observations, from which a likelihood seldom has more than two peaks
+_TYPICAL = 0.3  # a dominant variance, as a share of the variance of the data's changes
+_MINOR = 0.03  # of a variance beside a dominant one
 
 
 @lru_cache
@@ -43,6 +46,25 @@ def _variance_patterns(structure: Structure, count: int) -> Array:
 
 
 @lru_cache
+def _fewer_starts(structure: Structure) -> Array | None:
+    """Return what replaces `_unit_starts` on a long series, for a model of a slope and variances.
+
+    They are a smooth and nearly straight trend, a trend that takes all the shocks, and each other
+    variance dominant in turn. Only the irregular leaves the slope any variance then.
+    """
+    level, slope, noise = (_has_role(structure, role) for role in ("level", "slope", "irregular"))
+    trend, space = level | slope, structure.search
+    if not (slope.any() and space.power.all() and 3 < len(trend) < _LANES and trend.sum() == 2):
+        return None
+    dominant = np.maximum(np.eye(len(trend)), _MINOR) * (noise[:, None] | ~slope)
+    patterns = [np.where(slope, 1e-3, ~level), np.where(trend, 1, _MINOR), *dominant[~trend]]
+    starts = np.full_like(_unit_starts(structure), np.nan)
+    sizes = np.where(trend, _TYPICAL, np.minimum([p.size for p in space.free], _TYPICAL))
+    starts[: len(patterns)] = sizes * patterns
+    return starts
+
+
+@lru_cache
 def _unit_starts(structure: Structure) -> Array:
     """Return the starts for data whose changes have unit variance."""
     space = structure.search
@@ -58,7 +80,7 @@ def _unit_starts(structure: Structure) -> Array:
     points = np.empty((count, size))
     points[:, shapes] = low + spread_points(count, len(low)) * (high - low)
     patterns = _variance_patterns(structure, _LANES if varied else count)
-    points[:, ~shapes] = 0.3 * np.resize(patterns, (count, size - len(low)))
+    points[:, ~shapes] = _TYPICAL * np.resize(patterns, (count, size - len(low)))
     slope = _has_role(structure, "slope")
     if (slope & shapes).any() and (slope & ~shapes).any() and varied:
         _add_extreme_slopes(points, space, slope)
@@ -78,14 +100,17 @@ def _add_extreme_slopes(points: Array, space: ParameterSpace, slope: Array) -> N
 
 
 def default_starts(likelihood: Likelihood) -> Array:
-    """Return starts in shape (problems, starts, coordinates)."""
+    """Return starts in shape (problems, starts, coordinates). A row of NaN is no start."""
     space, rows = likelihood.space, likelihood.rows
     units = (rows.typical_variance.sum(axis=1, keepdims=True) / rows.y.shape[1]) ** space.power
     if rows.x.shape[1] and any(p.column is not None for p in space.free):
         regressors = rows.means(rows.x**2)
         for j, p in enumerate(space.free):
             units[:, j] /= 1 if p.column is None else regressors[:, p.column]
-    starts = units[:, None] * _unit_starts(likelihood.structure)
+    unit = _unit_starts(likelihood.structure)
+    if (fewer := _fewer_starts(likelihood.structure)) is not None:
+        unit = np.where(rows.observed[:, None, None] < _LONG, unit, fewer)
+    starts = units[:, None] * unit
     return np.minimum(np.maximum(starts, space.lower, out=starts), space.upper, out=starts)
 
 
