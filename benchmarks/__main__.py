@@ -9,6 +9,7 @@ from importlib import import_module
 os.environ.update(OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="1")
 
 NAMES = [
+    "likelihood",
     "speed",
     "engine",
     "accuracy",

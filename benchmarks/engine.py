@@ -36,7 +36,7 @@ def dense(m):
         np.testing.assert_allclose(
             results["stsmc"].state, getattr(results["statsmodels"], state).T, atol=1e-7
         )
-        race_row(f"{task.capitalize()}, dense, m = {m}, p = {SERIES}, n = {N}", times, 1)
+        race_row(f"{task.capitalize()}, dense, m = {m}, p = {SERIES}, n = {N}", times)
 
 
 def square_root():
@@ -44,7 +44,7 @@ def square_root():
     peer.initialize_approximate_diffuse()  # its square-root filter has no exact start
     calls = {"stsmc": lambda: model.loglik(DRIVERS, BSM_PARAMS, method="sqrt")}
     times, _ = race(calls | {"ssfortran": lambda: peer.filter("sqrt")})
-    race_row("Square-root log-likelihood, period 12, n = 192", times, 3)
+    race_row("Square-root log-likelihood, period 12, n = 192", times)
 
 
 def main():

@@ -68,16 +68,16 @@ def header(*cells):
 
 
 def race_header():
-    header("Work", "stsmc", "statsmodels", "ssfortran", "Ratio", "Target")
+    header("Work", "stsmc", "statsmodels", "ssfortran", "Ratio")
 
 
-def race_row(work, times, target, against=("statsmodels", "ssfortran")):
+def race_row(work, times, against=("statsmodels", "ssfortran")):
     ratio = min(times[peer] for peer in against if peer in times) / times["stsmc"]
     shown = [
         duration(times[name]) if name in times else ""
         for name in ("stsmc", "statsmodels", "ssfortran")
     ]
-    row(work, *shown, f"{ratio:.3g}x" if ratio < 1000 else f"{ratio:.0f}x", f"{target}x")
+    row(work, *shown, f"{ratio:.3g}x" if ratio < 1000 else f"{ratio:.0f}x")
 
 
 def reference_data(name):

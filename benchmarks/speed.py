@@ -1,6 +1,6 @@
 """Structural models beside statsmodels and ssfortran, through public calls with defaults.
 
-The peers' models are built outside the timing of likelihoods and smoothers. No fit computes
+The peers' models are built outside the timing of smoothers. No fit computes
 standard errors.
 """
 
@@ -41,41 +41,24 @@ def fit_statsmodels(model):
     return model.fit(disp=False, return_params=True)
 
 
-def likelihood(period, n, target):
-    model = bsm(period)
-    y = model.simulate(n, BSM_PARAMS, seed=0).to_numpy().copy()
-    first, second = in_statsmodels(y, period), in_ssfortran(y, period)
-    times, values = race(
-        {
-            "stsmc": lambda: model.loglik(y, BSM_PARAMS),
-            "statsmodels": lambda: first.loglike(VECTOR),
-            "ssfortran": lambda: second.loglike(VECTOR),
-        }
-    )
-    constant = (period + 1) / 2 * np.log(2 * np.pi)
-    np.testing.assert_allclose(values["stsmc"], values["ssfortran"] + constant, rtol=1e-9)
-    race_row(f"Log-likelihood, period {period}, n = {n:,}", times, target)
-
-
-def single_fit(work, target, model, y, peer, other=None, exog=None):
+def single_fit(work, model, y, peer, other=None, exog=None):
     calls = {"stsmc": lambda: model.fit(y, exog), "statsmodels": lambda: fit_statsmodels(peer())}
     if other:
         calls["ssfortran"] = lambda: other().fit(compute_cov=False)
     times, fits = race(calls)
     ours = fits["stsmc"].loglik - fits["stsmc"].n_diffuse / 2 * np.log(2 * np.pi)
     assert not other or ours > fits["ssfortran"].llf - 1e-9 * abs(ours)
-    race_row(work, times, target)
+    race_row(work, times)
 
 
 def fits():
     peers = lambda: in_statsmodels(DRIVERS, 12), lambda: in_ssfortran(DRIVERS, 12)
-    single_fit("Fit, drivers series", 15, bsm(12), DRIVERS, *peers)
+    single_fit("Fit, drivers series", bsm(12), DRIVERS, *peers)
 
     x = pd.DataFrame({"petrol": np.log(ROAD["petrol_price"]), "law": ROAD["law"]}).to_numpy()
     base, options = sts.Level() + sts.Seasonal(12), {"seasonal": 12, "use_exact_diffuse": True}
     single_fit(
         "Fit, level + seasonal + two regressors",
-        10,
         base + sts.Regression([0, 1]) + sts.Irregular(),
         DRIVERS,
         lambda: UnobservedComponents(DRIVERS, "llevel", exog=x, **options),
@@ -88,7 +71,6 @@ def fits():
     options |= {"cycle": True, "stochastic_cycle": True, "damped_cycle": True}
     single_fit(
         "Fit, level + seasonal + cycle, n = 200",
-        10,
         cyclic,
         wave,
         lambda: UnobservedComponents(wave, "llevel", **options),
@@ -98,7 +80,6 @@ def fits():
     y = local.simulate(1_000_000, {"level": 0.1, "irregular": 1}, seed=0).to_numpy().copy()
     single_fit(
         "Fit, local level, n = 1,000,000",
-        30,
         local,
         y,
         lambda: UnobservedComponents(y, "llevel", use_exact_diffuse=True),
@@ -125,7 +106,7 @@ def smoothing():
     np.testing.assert_allclose(
         results["stsmc"][1]["level"] ** 2, results["statsmodels"].smoothed_state_cov[0, 0], 1e-6
     )
-    race_row("Components with standard errors, period 52, n = 520", times, 10)
+    race_row("Components with standard errors, period 52, n = 520", times)
 
 
 def batch(name, collection, every):
@@ -147,9 +128,7 @@ def batch(name, collection, every):
     )
     times = {"stsmc": times["stsmc"] / len(data), "ssfortran": times["ssfortran"] / len(sample)}
     race_row(
-        f"Monthly {name}, a series, two threads",
-        times | {"statsmodels": seconds / len(sample) / 2},
-        100,
+        f"Monthly {name}, a series, two threads", times | {"statsmodels": seconds / len(sample) / 2}
     )
 
     def logliks(vectors):
@@ -176,8 +155,6 @@ def best_of_random_starts(model, data):
 
 def main():
     race_header()
-    for case in ((12, 192, 8), (52, 520, 40), (168, 3360, 80), (12, 100_000, 10)):
-        likelihood(*case)
     smoothing()
     fits()
     missed = [batch("M3", M3, 5), batch("Tourism", Tourism, 5)]
