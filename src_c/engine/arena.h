@@ -39,8 +39,8 @@ static void *take_bytes(Arena *arena, double bytes) {
 
 /* With `bytes`, reports the workspace that parts of some sizes need. Without, divides the caller's
  * among them. */
-static int share_workspace(const Call *call, int count, const Arena *sizes, Arena *parts,
-                           size_t *bytes) {
+static inline int share_workspace(const Call *call, int count, const Arena *sizes, Arena *parts,
+                                  size_t *bytes) {
     double needed = ALIGNMENT;
     for (int i = 0; i < count; i++)
         needed += sizes[i].used;
@@ -60,7 +60,7 @@ static int share_workspace(const Call *call, int count, const Arena *sizes, Aren
 }
 
 /* Opens the forbidden gaps again. */
-static void release_workspace(int count, const Arena *parts) {
+static inline void release_workspace(int count, const Arena *parts) {
     for (const Arena *part = parts; part < parts + count; part++)
         ASAN_UNPOISON_MEMORY_REGION(part->base, (size_t)part->used);
 }
