@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from ..data.types import SeriesLike, TableLike
@@ -39,7 +40,7 @@ class Derivation(Reported):
 
     def summary(self) -> Report:
         """Return the recommendation and the table."""
-        change = self.table["cost"][self.derived] - 1
+        change = self.table["cost"].min() - 1
         lines = [
             f"Computing it from the others changes its squared error by {change:+.1%}, the least."
         ]
@@ -138,7 +139,7 @@ def choose_derived(
     table = pd.DataFrame([each.table[column] for each in comparisons.values()], list(comparisons))
     table = table.rename_axis(columns=None)
     tied = [is_tie(c.errors["indirect"], c.errors["direct"]) for c in comparisons.values()]
-    table["cost"] = (table["indirect"] / table["direct"]).mask(tied, 1.0)
+    table["cost"] = (table["indirect"] / table["direct"]).mask(np.array(tied), 1.0)
     return Derivation(table["cost"].idxmin(), table, comparisons)
 
 

@@ -57,7 +57,7 @@ class Indirect(Method):
                 raise ValueError(f"the part {failed.index[0]!r} has no fit: {failed.iloc[0]}")
             batches.append(batch)
         fits = SeparateFits(batches)
-        return cls(parts.weights.loc[list(fits)], parts.log, fits)
+        return cls(parts.weights.loc[pd.Index(list(fits), tupleize_cols=False)], parts.log, fits)
 
     @property
     def n_estimated(self) -> int:

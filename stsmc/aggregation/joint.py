@@ -31,7 +31,11 @@ class Joint(Method):
         fit = model.fit(parts.frame, exog_for(model, parts.exog), parts.log)
         if fit.degenerate:
             raise ValueError("some combination of the parts is fitted exactly")
-        return cls(parts.weights.loc[inference_of(fit).sample.names], parts.log, fit)
+        return cls(
+            parts.weights.loc[pd.Index(inference_of(fit).sample.names, tupleize_cols=False)],
+            parts.log,
+            fit,
+        )
 
     @property
     def n_estimated(self) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from numbers import Real
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -79,7 +79,8 @@ class Parts:
         if name == self.total.name:
             return self
         weights = -self.weights.drop([name])
-        weights = pd.concat([weights, pd.Series([1.0], [self.total.name])]) / self.weights[name]
+        weights = pd.concat([weights, pd.Series([1.0], [self.total.name])])
+        weights /= self.weights.to_dict()[name]
         frame = pd.concat([self.frame.drop(columns=[name]), self.total], axis=1)
         return replace(self, frame=frame, weights=weights, total=self.frame[name])
 
@@ -118,7 +119,8 @@ def read_parts(
 ) -> Parts:
     """Read and check a user's series, and the columns `regressors` of ``exog``."""
     if isinstance(parts, Mapping):
-        parts = {name: pair(series, exog, regressors)[0] for name, series in parts.items()}
+        paired: Any = {name: pair(series, exog, regressors)[0] for name, series in parts.items()}
+        parts = paired
     else:
         parts, exog = pair(parts, exog, regressors)
     values, calendar, names = _read_columns(parts)
@@ -159,7 +161,7 @@ def _read_columns(parts: TableLike) -> tuple[Array, Calendar, list[Hashable]]:
 def _refuse_part(
     bad: Array, values: Array, calendar: Calendar, names: Sequence[Hashable], why: str
 ) -> None:
-    j = bad.any(axis=0).argmax()
+    j = int(bad.any(axis=0).argmax())
     refuse_where(bad[:, j], values[:, j], calendar, f"the part {names[j]!r}", why)
 
 
