@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, warn
+from ..components.base import Component
 from ..components.density import LOG, density_in
 from ..components.holidays import Holidays
 from ..data.holiday_calendar import HolidaysLike
@@ -16,11 +17,13 @@ from ..results.forecasting import quantile_of
 from ..results.inference import Inference
 from ..results.predictor import inference_of
 from .calibration import Errors
-from .choice import choose, model_of
+from .choice import choose, model_in, model_of
 from .controls import Controls, Selection, select
 from .counterfactual import placebo_origins, predict, run_placebos
 from .result import Findings, Impact
 from .study import Study, read_study
+
+_VAGUEST = 2  # the standard deviation of a lognormal total over its mean, which is then 2.2 medians
 
 
 def impact(
@@ -78,7 +81,7 @@ def impact(
     free = [name for name in study.columns if name not in named]
     selection = _select(study, free, np.append(origins, study.start), model)
 
-    added = () if holidays is None else (Holidays(holidays),)
+    added: tuple[Component, ...] = () if holidays is None else (Holidays(holidays),)
     own: dict[Hashable, Array] = {}
     if slots := selection.regressors.shape[1]:
         added += (Controls(slots),)
@@ -89,6 +92,11 @@ def impact(
     )
 
     prediction, cov = predict(fitted, study)
+    if log and prediction.total_variance[-1] > (_VAGUEST * prediction.total[-1]) ** 2:
+        warn(
+            "so far ahead, the logs are so uncertain that the predicted mean is far above any "
+            "likely value; count fewer steps with end=, add controls, or use log=False"
+        )
     placebos = run_placebos(fitted, study, origins, steps, cov, own)
     coefficients = [fitted.coefficients[0][0][key][-1] for key in own]
     weights = np.array(coefficients) @ selection.loadings[-1]
@@ -98,11 +106,11 @@ def impact(
         study.name,
         study.start,
         level,
-        model_of(*(part for part in fitted.model.components if not isinstance(part, Controls))),
+        model_of(*(part for part in model_in(fitted).components if not isinstance(part, Controls))),
         fitted.fitted[:, 0],
         prediction,
         placebos,
-        Errors(_power(fitted.model, log)).checked(placebos),
+        Errors(_power(model_in(fitted), log)).checked(placebos),
         free,
         np.column_stack([weights, np.abs(weights) * selection.sizes]),
     )

@@ -58,6 +58,12 @@ def model_of(*parts: Component) -> Model:
     return Sum(parts)
 
 
+def model_in(fitted: Inference) -> Model:
+    """Return the model of a fit, which here is always a sum of components."""
+    assert isinstance(fitted.model, Model)
+    return fitted.model
+
+
 def choose(study: Study, given: tuple[Component, ...]) -> Inference:
     """Fit the largest model that the history can bear, and drop the parts that do not help."""
     observed = int(np.count_nonzero(~np.isnan(study.y[: study.start])))
@@ -76,7 +82,11 @@ def choose(study: Study, given: tuple[Component, ...]) -> Inference:
     for part in optional[::-1]:
         rest = [other for other in optional if other != part]
         rival = _at(model_with(rest), study, best)
-        if _no_worse(rival, best):
+        # A seasonal predicts badly while it is being learnt, and a year is long beside a history.
+        learning = (
+            min(2 * round(part.period), study.start // 2) if isinstance(part, Seasonal) else 0
+        )
+        if _no_worse(rival, best, learning):
             best, optional = rival, rest
     best = best if best is largest else _estimated(best, afresh=False)
     if best.degenerate:
@@ -94,7 +104,7 @@ def _at(model: Model, study: Study, larger: Inference | None) -> Inference:
         # Names may change with the company that a component keeps, but their order does not.
         kept = [
             part in model.components
-            for part in larger.model.components
+            for part in model_in(larger).components
             for parameter in part.parameters("")
             if parameter.value is None
         ]
@@ -113,10 +123,10 @@ def _estimated(start: Inference, afresh: bool) -> Inference:
 
 
 @np.errstate(invalid="ignore")  # both may be exact, with infinite densities
-def _no_worse(smaller: Inference, larger: Inference) -> bool:
-    """Compare by AIC, on the observations that both predict."""
+def _no_worse(smaller: Inference, larger: Inference, first: int) -> bool:
+    """Compare by AIC, on the observations from step `first` that both predict."""
     try:
-        gains = larger.log_densities - smaller.log_densities
+        gains = (larger.log_densities - smaller.log_densities)[first:]
     except FilterError:  # without that part, the model has no noise to explain the data
         return False
-    return bool(np.nansum(gains) <= max(larger.n_estimated - smaller.n_estimated, 1))
+    return bool(np.nansum(gains) <= max(len(larger.values) - len(smaller.values), 1))

@@ -19,6 +19,7 @@ from ..results.forecasting import joint_cov, lognormal_moments, running_totals
 from ..results.inference import Inference
 from ..results.kalman import FilterRun
 from ..storage.files import storable
+from .choice import model_in
 from .study import LEAST_HISTORY, Study, shown
 
 _PLACEBOS = 16
@@ -82,7 +83,8 @@ def predict(fitted: Inference, study: Study) -> tuple[Prediction, Array]:
             "Student's t more than two degrees of freedom, as with df=(3, None)"
         )
     counted = running_totals(np.where(seen, mean, 0), cov * np.outer(seen, seen), log=False)
-    return Prediction(*np.where(unknown, np.nan, [mean, np.diag(cov)]), *counted), cov
+    mean, variance = np.where(unknown, np.nan, [mean, np.diag(cov)])
+    return Prediction(mean, variance, *counted), cov
 
 
 def _joint_moments(fitted: Inference, h: int, exog: pd.DataFrame | None) -> tuple[Array, Array]:
@@ -132,7 +134,7 @@ def run_placebos(
         keys, np.where(ahead, np.nan, y), columns, length, zeros, zeros, (study.calendar,), {}
     )
     kind = LaplacePanelFit if isinstance(fitted, LaplaceInference) else PanelFit
-    batch = kind(fitted.model, panel, study.log, "standard")
+    batch = kind(model_in(fitted), panel, study.log, "standard")
     outcome = batch.fit(np.tile(fitted.values, (count, 1, 1)))
     moments = batch.by_row(
         outcome.values, ~np.isnan(outcome.loglik), 2, partial(_moments, log=study.log), trim=True
@@ -144,5 +146,6 @@ def run_placebos(
     weights = se / np.where(scale > 0, scale, 1)
     variance = ((weights @ cov[:steps, :steps]) * weights).sum(axis=1)
     mean = mean.sum(axis=1)
-    kept = seen.any(axis=1) & np.isfinite(mean + variance)
+    # Before a series first moves, as when it is all zeros, its errors have no scale to judge by.
+    kept = seen.any(axis=1) & np.isfinite(mean + variance) & ((variance > 0) | (not cov.any()))
     return Placebos(origins[kept], steps, actual.sum(axis=1)[kept], mean[kept], variance[kept])

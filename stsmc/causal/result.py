@@ -194,7 +194,10 @@ class Impact(Reported, Storable):
     def plot(self, history: int | None = None) -> plots.Figure:
         """Draw actual against predicted, the effect, and its running total; return the figure.
 
-        `history` is how many steps before the start to show. They have one-step predictions.
+        Parameters
+        ----------
+        history : int, optional
+            How many steps before the start to show. They have one-step predictions.
         """
         found, effects = self._findings, self.effects
         wanted = (
@@ -212,13 +215,13 @@ class Impact(Reported, Storable):
         series.plot(x, y, color=plots.INK, lw=1, label="actual")
         series.plot(before, fitted, color=plots.COLOUR, lw=0.8, alpha=0.6)
         effect.plot(before, y[: len(before)] - fitted, color=plots.COLOUR, lw=0.8, alpha=0.6)
-        panels = [
-            (series, "Actual and predicted", effects["predicted"], low, high),
-            (effect, "Effect", *(effects[c] for c in ("effect", "lower", "upper"))),
-            (total, "Running total", *(effects[f"total{c}"] for c in ("", "_lower", "_upper"))),
-        ]
+        panels: dict[str, Array] = {
+            "Actual and predicted": np.array([self._predicted.mean, low, high]),
+            "Effect": effects[["effect", "lower", "upper"]].to_numpy().T,
+            "Running total": effects[["total", "total_lower", "total_upper"]].to_numpy().T,
+        }
         single = len(after) == 1
-        for axes, title, centre, lower, upper in panels:
+        for axes, (title, (centre, lower, upper)) in zip(figure.axes, panels.items()):
             axes.plot(after, centre, color=plots.COLOUR, marker="o" * single, label="predicted")
             band = {"color": plots.COLOUR, "alpha": 0.2, "lw": 6 * single}
             axes.fill_between(after, lower, upper, **band, label=f"{100 * found.level:g}%")

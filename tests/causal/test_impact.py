@@ -299,3 +299,23 @@ def test_a_sudden_fall_is_not_carried_on():
     y = 100 + np.random.default_rng(0).normal(size=230)
     y[196:] -= np.minimum(np.arange(34) + 1, 4) * 10
     assert sts.impact(y, 200).effects["predicted"].min() > 45
+
+
+def test_three_years_of_days_keep_their_annual_wave():
+    rng, days = np.random.default_rng(0), pd.date_range("2020", periods=1200)
+    wave = 100 + 15 * np.sin(np.arange(1200) * 2 * np.pi / 365.25)
+    y = pd.Series(wave + 0.3 * rng.normal(size=1200).cumsum() + 5 * rng.normal(size=1200), days)
+    predicted = sts.impact(y, days[-100]).effects["predicted"]
+    assert np.corrcoef(predicted, wave[-100:])[0, 1] > 0.9
+
+
+def test_placebos_from_before_the_first_sale_are_left_out():
+    y = np.append(np.zeros(32), np.random.default_rng(0).poisson(3, 18))
+    result = sts.impact(y, 42)
+    assert np.isfinite(result.table.loc["total"]).all() and np.isfinite(result.widening)
+
+
+def test_logs_that_are_too_uncertain_for_a_mean_are_warned_of():
+    y = np.exp(0.5 * np.random.default_rng(0).normal(size=200).cumsum())
+    with pytest.warns(sts.FitWarning, match="far above any likely value"):
+        sts.impact(y, 150, model=LOCAL_LEVEL, log=True)
