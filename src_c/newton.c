@@ -27,16 +27,20 @@ static Work lay_out(int64_t k, double *memory) {
                   .factor = memory + WORK_VECTORS * k};
 }
 
-/* Four sums side by side hide the latency of an addition. */
+/* Sums side by side hide the latency of an addition, and the compiler packs them in vectors. */
 static inline double dot(int64_t n, const double *a, const double *b) {
-    double sums[4] = {0};
+    double sum = 0;
     int64_t i = 0;
-    for (; i + 4 <= n; i += 4)
-        for (int j = 0; j < 4; j++)
-            sums[j] += a[i + j] * b[i + j];
+    if (n >= 8) {
+        double sums[8] = {0};
+        for (; i + 8 <= n; i += 8)
+            _Pragma("GCC unroll 8") for (int j = 0; j < 8; j++) sums[j] += a[i + j] * b[i + j];
+        for (int j = 0; j < 8; j++)
+            sum += sums[j];
+    }
     for (; i < n; i++)
-        sums[0] += a[i] * b[i];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+        sum += a[i] * b[i];
+    return sum;
 }
 
 static inline void copy(int64_t n, const double *from, double *to) {

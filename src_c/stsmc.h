@@ -303,7 +303,8 @@ int stsmc_newton_step(const stsmc_search *search, int64_t count, const int64_t *
 /* Sets each point's value to the log-likelihood in its summary, at the best factor c of all its
  * variances, c = squares / regular; or to -infinity if the run failed or had an exact cell.
  * Given `d_squares`, also multiplies x[j] by c^power[j], and moves the score and the average
- * information there. A NULL `power` keeps c = 1. */
+ * information there. If every power is 1, that is also corrected towards the expected information,
+ * which gives better steps far from the optimum. A NULL `power` keeps c = 1. */
 int stsmc_concentrate(int64_t count, int64_t parameters, const double *power,
                       const stsmc_summary *summary, const double *d_squares,
                       const stsmc_points *points);

@@ -46,8 +46,8 @@ static void score_allocate(Score *s, const Filter *f, Arena *arena, Arena *tape)
     s->shocks = TAKE(tape, real, call->longest, f->ld);
     s->u = TAKE(tape, real, call->longest, f->p);
     s->working = TAKE(arena, real, k, f->ld);
-    s->w = TAKE(arena, real, 1, k);
-    s->information = TAKE(arena, real, k, k);
+    s->w = TAKE(arena, real, f->p, padded(k));
+    s->information = TAKE(arena, real, k, padded(k));
     s->overlap = TAKE(arena, real, f->d, k);
 }
 
@@ -194,24 +194,35 @@ INLINE void push_shocks(const Filter *f, Score *s, const Matrix *X, const real *
             entry_axpy(X, e, X->unit[e], r, ROW(s->working, f->ld, X->weight[e] - 1));
 }
 
-APART void filter_working_series(const Filter *f, const Backward *b, Score *s, int i) {
+/* Filters every working series through the cells of a step. A joint model has hundreds of both, so
+ * a few series at a time meet all the cells, and stay in the cache meanwhile. */
+APART void filter_working_series(const Filter *f, const Backward *b, Score *s) {
+    enum { FEW = 8 };
     const Matrix *H = &f->system.matrix[STSMC_H];
-    const Row z = row_of(&f->system, STSMC_Z, i);
-    const real *errors = errors_at(f, b, i), *K = gain_at(f, b, i);
-    const int k = f->system.k;
-    real *w = s->w;
-    for (int j = 0; j < k; j++)
-        w[j] = row_dot(f->m, &z, ROW(s->working, f->ld, j));
-    for (int e = H->first[i]; e < H->first[i + 1]; e++)
-        if (H->weight[e])
-            w[H->weight[e] - 1] += H->unit[e] * s->u[f->system.now * f->p + i];
-    for (int j = 0; j < k; j++) {
-        const real scaled = w[j] * errors[f->d + 1];
-        axpy(f->m, -w[j], K, ROW(s->working, f->ld, j));
-        for (int l = 0; l <= j; l++)
-            s->information[j * k + l] += scaled * w[l];
-        for (int c = 0; c < f->d; c++)
-            s->overlap[c * k + j] += scaled * errors[c];
+    const int k = f->system.k, ld = padded(k);
+    for (int i = 0; i < f->p; i++) {
+        real *w = ROW(s->w, ld, i);
+        clear(k, w);
+        for (int e = H->first[i]; e < H->first[i + 1]; e++)
+            if (H->weight[e])
+                w[H->weight[e] - 1] += H->unit[e] * s->u[f->system.now * f->p + i];
+    }
+    for (int first = 0; first < k; first += FEW) {
+        const int end = first + FEW < k ? first + FEW : k;
+        for (int i = 0; i < f->p; i++) {
+            const Row z = row_of(&f->system, STSMC_Z, i);
+            const real *errors = errors_at(f, b, i), *K = gain_at(f, b, i);
+            real *w = ROW(s->w, ld, i);
+            for (int j = first; j < end; j++)
+                w[j] += row_dot(f->m, &z, ROW(s->working, f->ld, j));
+            for (int j = first; j < end; j++) {
+                const real scaled = w[j] * errors[f->d + 1];
+                axpy(f->m, -w[j], K, ROW(s->working, f->ld, j));
+                axpy(j + 1, scaled, w, ROW(s->information, ld, j));
+                for (int c = 0; c < f->d; c++)
+                    s->overlap[c * k + j] += scaled * errors[c];
+            }
+        }
     }
 }
 
@@ -225,17 +236,17 @@ static void information_pass(Filter *f, const Backward *b, Score *s) {
                         ROW(s->working, f->ld, j));
     for (int64_t t = 0; t < f->steps && !interrupted(f, 1); t++) {
         seek(&f->system, t);
-        for (int i = 0; i < f->p; i++)
-            filter_working_series(f, b, s, i);
+        filter_working_series(f, b, s);
         transit(system, &f->work, FORWARD, k, s->working);
         push_shocks(f, s, &system->matrix[STSMC_Q], ROW(s->shocks, f->ld, t));
         for (int j = 0; s->n_drifts && j < k; j++)
             if (s->drift_of[j + 1])
                 axpy(f->m, ONE, push_at(f, s, s->drift_of[j + 1] - 1), ROW(s->working, f->ld, j));
     }
+    /* The rows lose their padding, and each entry moves before it could be overwritten. */
     for (int j = 0; j < k; j++)
         for (int l = 0; l <= j; l++) {
-            real sum = s->information[j * k + l];
+            real sum = ROW(s->information, padded(k), j)[l];
             for (int c = 0; c < f->d; c++)
                 sum -= f->diffuse.e[c] * s->overlap[c * k + j] * s->overlap[c * k + l];
             s->information[j * k + l] = s->information[l * k + j] = 0.5 * sum;
