@@ -60,21 +60,39 @@ static inline double clamp(double x, double low, double high) {
     return x < low ? low : x > high ? high : x;
 }
 
-/* Solves B move = g in the n free coordinates, by B = L D L' with 1/D on the diagonal of L. A
- * pivot that is negative is turned round, so that the move always leads uphill. */
-static void solve_free(int64_t k, int64_t n, const double *B, const double *g, const Work *w) {
-    double *L = w->factor, *LD = w->vector, *move = w->move;
-    for (int64_t i = 0; i < n; i++) {
-        const double *row = B + w->free[i] * k;
-        for (int64_t j = 0; j < i; j++) {
-            LD[j] = row[w->free[j]] - dot(j, LD, L + j * n);
-            L[i * n + j] = LD[j] * L[j * n + j];
+/* Factors B in the n free coordinates as L D L', with 1/D on the diagonal of L. A pivot that is
+ * negative is turned round, so that a move always leads uphill. A few rows at a time meet each
+ * earlier one, as a large L does not fit the cache; they hold L D until they are finished. */
+static void factor_free(int64_t k, int64_t n, const double *B, const Work *w) {
+    enum { FEW = 6 };
+    double *L = w->factor;
+    for (int64_t first = 0; first < n; first += FEW) {
+        const int64_t end = first + FEW < n ? first + FEW : n;
+        for (int64_t j = 0; j < end; j++) {
+            const double *given = B + w->free[j] * k;
+            double *row = L + j * n;
+            if (j >= first) {
+                const double least = RIDGE * given[w->free[j]];
+                double pivot = given[w->free[j]] + least;
+                for (int64_t l = 0; l < j; l++) {
+                    const double entry = row[l] * L[l * n + l];
+                    pivot -= entry * row[l];
+                    row[l] = entry;
+                }
+                row[j] = 1 / (fabs(pivot) > least ? fabs(pivot) : least);
+            }
+            for (int64_t i = j < first ? first : j + 1; i < end; i++)
+                L[i * n + j] = given[w->free[i]] - dot(j, L + i * n, row);
         }
-        const double diagonal = row[w->free[i]], least = RIDGE * diagonal;
-        const double pivot = fabs(diagonal + least - dot(i, LD, L + i * n));
-        L[i * n + i] = 1 / (pivot > least ? pivot : least);
-        move[i] = g[w->free[i]] - dot(i, L + i * n, move);
     }
+}
+
+/* Solves B move = g in those coordinates. */
+static void solve_free(int64_t k, int64_t n, const double *B, const double *g, const Work *w) {
+    double *L = w->factor, *move = w->move;
+    factor_free(k, n, B, w);
+    for (int64_t i = 0; i < n; i++)
+        move[i] = g[w->free[i]] - dot(i, L + i * n, move);
     for (int64_t i = 0; i < n; i++)
         move[i] *= L[i * n + i];
     for (int64_t i = n - 1; i > 0; i--)
@@ -129,8 +147,8 @@ static void secant_update(int64_t k, double *B, const double *step, const double
         return;
     const double add = 1 / found, remove = 1 / assumed;
     for (int64_t i = 0; i < k; i++)
-        for (int64_t j = 0; j <= i; j++)
-            B[j * k + i] = B[i * k + j] += fall[i] * add * fall[j] - image[i] * remove * image[j];
+        for (int64_t j = 0; j < k; j++)
+            B[i * k + j] += fall[i] * fall[j] * add - image[i] * image[j] * remove;
 }
 
 static stsmc_points point_at(const stsmc_points *points, int64_t k, int64_t i) {
