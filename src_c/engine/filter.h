@@ -175,6 +175,12 @@ static mask resolve_prompt(Filter *f, const Cell *c) {
     return diffuse;
 }
 
+/* Whether the cells' variances are the pivots of a correlated H, as at a diffuse first step. H may
+ * be singular, and a small pivot then magnifies the rounding error of those after it. */
+INLINE bool factoring_noise(const Filter *f) {
+    return f->call->correlated && f->system.now == 0 && f->d > 0;
+}
+
 /* Judges the cells whose F cannot be told from zero. `size` is what F was computed from. */
 static void judge_noiseless(Filter *f, int i, const Cell *c, mask lanes, real size) {
     const real *a = ROW(f->X, f->ld, f->d);
@@ -183,7 +189,8 @@ static void judge_noiseless(Filter *f, int i, const Cell *c, mask lanes, real si
                        4 * DBL_EPSILON * fabs(elapsed) * magnitude(f->centre[i]);
     const mask exact = lanes & unless(c->diffuse | c->regular);
     fail(f, lanes & unless((size == 0) | ((size > 1e-140) & (size < 1e140))), STSMC_OUT_OF_RANGE);
-    fail(f, lanes & ((c->H != 0) | (c->given < -1e-12 * size)), STSMC_INDEFINITE);
+    const double negative = factoring_noise(f) ? -1e-6 : -1e-12;
+    fail(f, lanes & ((c->H != 0) | (c->given < negative * size)), STSMC_INDEFINITE);
     fail(f, exact & unless(magnitude(c->v) <= slack), STSMC_IMPOSSIBLE);
     if (f->differentiating)
         fail(f, lanes & unless(exact), STSMC_NO_DERIVATIVE);
@@ -195,7 +202,9 @@ INLINE void observe(Filter *f, int i, Cell *c) {
     real size = magnitude(c->H);
     for (int e = 0; e < c->z.count; e++)
         size += c->z.value[e] * c->z.value[e] * f->peak[c->z.col[e]];
-    const double rounding = f->P.rooted ? 256 * DBL_EPSILON * DBL_EPSILON : 16 * DBL_EPSILON;
+    const double rounding = f->P.rooted          ? 256 * DBL_EPSILON * DBL_EPSILON
+                            : factoring_noise(f) ? 2e-12
+                                                 : 16 * DBL_EPSILON;
     const bool prompting = f->prompting;
     c->diffuse = prompting ? resolve_prompt(f, c) : NONE;
     const mask active = c->seen & unless(c->diffuse);

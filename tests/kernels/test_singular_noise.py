@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stsmc.kernels import System, Term, run
+from stsmc.statespace.accuracy import MOST_CANCELLATION
 
 from dense import differences, gls
 from systems import covariance
@@ -69,3 +70,19 @@ def test_a_singular_problem_leaves_the_other_lanes_alone(isa):
     together = scores(weights)
     assert_array_equal(together, np.vstack([scores(point[None]) for point in weights]))
     assert_allclose(together[1], differences(lambda w: dense(y, w).loglik, weights[1]), 1e-6)
+
+
+@pytest.mark.parametrize("pivot", [1e-2, 1e-3])
+@pytest.mark.parametrize("method", ["standard", "sqrt"])
+def test_singular_noise_with_a_small_pivot_equals_dense(pivot, method):
+    p = 6
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        root = np.tril(rng.normal(size=(p, 4)))
+        root[3, 3] = pivot
+        matrices = dict.fromkeys("ZTAQ", np.eye(p)) | {"H": root @ root.T}
+        terms = [Term(name, value) for name, value in matrices.items()]
+        system, y = System(terms, states=p, series=p, diffuse=p), rng.normal(size=(4, p))
+        found, expected = run("filter", system, y, method=method), gls(y, P1=np.eye(p), **matrices)
+        assert_allclose(found["summary"]["loglik"], expected.loglik, 1e-8)
+        assert found["summary"]["cancellation"] < MOST_CANCELLATION
