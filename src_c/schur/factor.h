@@ -70,20 +70,18 @@ static void factor_start(Factor *f, const Autocovariance *a, mask valid) {
     f->determinant = (Product){.mantissa = ONE};
 }
 
-/* Stops the lanes whose v no longer matters, and those that have lost too many digits. */
-static void check_steady(Factor *f, real F) {
+/* The lanes whose v still matters. */
+static mask unsteady(const Factor *f, real F) {
     pack squares = {0};
     for (int j = 0; j < packs(f->q + 1); j++)
         squares += f->v[j] * f->v[j];
-    f->moving &= f->sound & (total(squares) > 1e-18 * F * F);
+    return total(squares) > 1e-18 * F * F;
 }
 
-INLINE void rotate(int count, real k, const pack *u, pack *next, pack *v) {
-    _Pragma("GCC unroll 2") for (int j = 0; j < count; j++) {
-        const pack old = u[j], ahead = *(const unaligned_pack *)((real *)(v + j) + 1);
-        next[j] = old - k * ahead;
-        v[j] = ahead - k * old;
-    }
+INLINE void rotate(real k, pack u, pack *next, pack *v) {
+    const pack ahead = *(const unaligned_pack *)((real *)v + 1);
+    *next = u - k * ahead;
+    *v = ahead - k * u;
 }
 
 /* Factors the steps from `from` up to `to`, of series that end before step `length`. */
@@ -101,13 +99,15 @@ static void factor_steps(Factor *f, real length, int64_t from, int64_t to) {
         multiply_in(&f->determinant, pick(f->moving, F, ONE));
         f->moving &= left > 1;
         if (t % CHECK == CHECK - 1)
-            check_steady(f, F);
+            f->moving &= f->sound & unsteady(f, F);
         const real k = only(f->moving, ((real *)f->v)[1] * precision);
         const real guard_k = ((real *)f->guard_v)[1] / guard_F;
         EACH_UNROLLED (j, packs(TILE - 1))
             next[f->U.width - 1 - j] = (pack){0};
-        rotate(count, k, u, next, f->v);
-        rotate(count, guard_k, f->guard_u, f->guard_u, f->guard_v);
+        for (int j = 0; j < count; j++) {
+            rotate(k, u[j], next + j, f->v + j);
+            rotate(guard_k, f->guard_u[j], f->guard_u + j, f->guard_v + j);
+        }
         f->last = t + 1;
     }
     const real F = *u_at(f, t), precision = 1 / F;

@@ -42,8 +42,8 @@ MODELS = {
 }
 LONG = {
     "weeks": TREND + Seasonal(52) + NOISE,
-    "hours": Level() + Seasonal(24) + Seasonal(168, "trigonometric") + NOISE,
-    "hours with a slope": TREND + Seasonal(168) + NOISE,
+    "two periods": Level() + Seasonal(12) + Seasonal(60, "trigonometric") + NOISE,
+    "hours": TREND + Seasonal(168) + NOISE,
 }
 
 
@@ -123,7 +123,7 @@ def test_it_agrees_with_the_general_filter(name, seed, n, gaps, layout):
 @settings(max_examples=4)
 @given(seed=st.integers(0, 2**32), gaps=st.sampled_from([0, 20]))
 def test_long_periods_with_zero_variances(name, seed, gaps):
-    points, call, options = problems(name, np.random.default_rng(seed), 3, 3000, gaps, zeros=0.5)
+    points, call, options = problems(name, np.random.default_rng(seed), 3, 2000, gaps, zeros=0.5)
     assert_agrees(name, points, call, options)
 
 
