@@ -17,8 +17,10 @@ def bare_kernel(threads):
     structure = assembler_of(bsm(12)).structure()
     weights = np.tile(structure.read_parameters(BSM_PARAMS), (16_000, 1))
     y = np.random.default_rng(0).normal(size=(100, 1))
+    outputs = ["score", "information"]
+    score = partial(kernels.run, "score", structure.system, y, weights, outputs=outputs)
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda _: kernels.run("score", structure.system, y, weights), range(2)))
+        list(pool.map(lambda _: score(), range(2)))
 
 
 def main():
@@ -32,7 +34,7 @@ def main():
     cases = [*((isa, 1) for isa in kernels.instruction_sets()), (best, 2)]
     calls = {case: partial(fit, *case) for case in cases}
     calls |= {threads: partial(bare_kernel, threads) for threads in (1, 2)}
-    times = race(calls, rounds=30, budget=40)[0]
+    times = race(calls, rounds=30, budget=8)[0]
     header("Monthly M3", "A series", f"Speed over {best} on one thread")
     for isa, threads in cases:
         row(
