@@ -264,9 +264,9 @@ class Model(Estimable):
 
     @cached_property
     def _assembler(self) -> Assembler:
-        from .components.assembly import Assembler
+        from .components.assembly import shared_assembler
 
-        return Assembler(self.components)
+        return shared_assembler(self.components)
 
     @cached_property
     def _fitter(self) -> Fitter:

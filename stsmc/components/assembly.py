@@ -1,6 +1,7 @@
 """What the library needs to know of a model, and its structure on any calendar."""
 
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 
 from ..data.calendar import PLAIN, Calendar
 from .base import Component
@@ -48,6 +49,21 @@ class Assembler:
         if (key := (*seasons.values(), self.layout(calendar))) not in self._built:
             self._built[key] = Structure([adapt(self._components, calendar)], seasons)
         return self._built[key]
+
+
+def shared_assembler(components: tuple[Component, ...]) -> Assembler:
+    """Return that of a recent model which was the same: building takes longer than a small fit."""
+    try:
+        # Labels such as 1 and 1.0 are equal, but print differently.
+        hash(key := (components, repr(components)))
+    except TypeError:
+        return Assembler(components)
+    return _recent_assembler(*key)
+
+
+@lru_cache(maxsize=16)
+def _recent_assembler(components: tuple[Component, ...], _: str) -> Assembler:
+    return Assembler(components)
 
 
 def adapt(components: Sequence[Component], calendar: Calendar) -> dict[str, Component]:
