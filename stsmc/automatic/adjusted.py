@@ -12,6 +12,7 @@ from .options import Options
 from .screening import changes, spread
 
 _MANY_ZEROS = 0.3
+_LEAP = 3
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,15 @@ class Adjusted:
         stopped = np.zeros(len(self.panel.keys), dtype=bool)
         stopped[[i for i, found in self.adjustments.items() if found.closures.stopped]] = True
         return stopped
+
+    @property
+    def leapt(self) -> Array:
+        """Which series have a level shift by a large factor."""
+        leapt = np.zeros(len(self.panel.keys), dtype=bool)
+        for i, found in self.adjustments.items():
+            sizes = (abs(shift.size[1, 0]) for shift in found.shifts if found.least is not None)
+            leapt[i] = max(sizes, default=0) > np.log(_LEAP)
+        return leapt
 
     @property
     def least(self) -> Array:

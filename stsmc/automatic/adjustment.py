@@ -13,21 +13,22 @@ from scipy.special import ndtri
 
 from .._types import Array
 from ..data.calendar import Calendar
-from ..data.days import duration_of_step
+from ..data.days import days_of, duration_of_step
 from ..storage.files import storable
-from .closures import Closures, find_closures
+from .closures import Closures, Dates, Times, find_closures
 from .effects import Effects, Regression
 from .features import Block, Features, Term
 from .options import Options
-from .peaks import dates_of, find_peaks
-from .screening import find_breaks, size_of_shift, split
+from .peaks import dates_of, find_cyclic_peaks, find_peaks
+from .screening import HUGE, Pace, Split, find_breaks, levels_around, quantile, split, stand_out
 from .seasons import Grid, Seasons
 
-LEAST_TO_SCREEN = 12  # observations
+LEAST_TO_SCREEN = 6  # observations
+_ENOUGH_TO_SCREEN = 12  # below this, only huge values are odd
 THRESHOLD = 6.0  # standard deviations, for an outlier or a jump
-_FREQUENT_THRESHOLD = 5.0
-_LAST = 3  # times the threshold: with nothing after it, an odd month is often a new level
+_FREQUENT_THRESHOLD, _DAILY_THRESHOLD = 5.0, 4.0
 _PASSES = 3  # over the weights of the effects
+_LONG_SHOCK = 6  # weeks; a shorter one may be part of the year's pattern
 _RARE_ZEROS = 0.05  # up to this share, zeros do not stand in the way of logs
 _MOST_STEPS = 200_000  # older steps add nothing to the estimates of the effects
 _MOST_CYCLES = 12  # of a long period, whose pattern changes over the years
@@ -87,12 +88,19 @@ class Adjustment:
         """Return the layout of the series by time of day."""
         return Grid.of(series.calendar, len(series.y), self.features.seasons)
 
+    def times(self, series: Series, grid: Grid) -> Times:
+        """Return all by which the series could be closed."""
+        steps, seasons = np.arange(len(series.y)), self.features.seasons
+        on = self.features.indicators(series.calendar, steps, series.exog)
+        dates = None if seasons.year is None else Dates.of(days_of(series.calendar, steps))
+        return Times(grid.position % seasons.slots, on, dates)
+
     def closed(self, series: Series, grid: Grid) -> Array:
         """Return the steps at which the series is zero by rule."""
-        steps, on = np.arange(len(series.y)), np.zeros((len(series.y), 0), dtype=bool)
-        if len(self.closures.switches):
-            on = self.features.indicators(series.calendar, steps, series.exog)
-        return self.closures.closed(grid.position % self.features.seasons.slots, on)
+        if len(self.closures.switches) or len(self.closures.dates):
+            return self.closures.closed(self.times(series, grid))
+        slot, nothing = grid.position % self.features.seasons.slots, np.zeros((len(series.y), 0))
+        return self.closures.closed(Times(slot, nothing, None))
 
     def kept(self, series: Series, closed: Array) -> Array:
         """Return the series on both scales, with gaps wherever a value is not to be learnt from."""
@@ -108,14 +116,13 @@ class Adjustment:
         """Return each component's fixed effect at every step."""
         found: dict[str, Array] = {}
         for steps, blocks in self._chunks(series, 0):
-            column, row = 0, grid.row[steps]
+            column, row, span = 0, grid.row[steps], slice(steps[0], steps[-1] + 1)
             for block in blocks:
                 at = slice(column, column := column + block.values.shape[1])
                 part = found.setdefault(block.component, np.zeros((2, len(series.y))))
                 for total, effects in zip(part, self.effects):
                     if effects is not None:
-                        coefficients = effects.coefficients[row, at]
-                        total[steps] += np.einsum("tk,tk->t", block.values, coefficients)
+                        total[span] += effects.of(block.values, at, row)
         return found
 
     def shifted(self, grid: Grid) -> Array:
@@ -130,12 +137,13 @@ class Adjustment:
         end, variance = len(series.y) - h, np.zeros((2, len(series.y)))
         if not self.features or not h:
             return variance[:, end:]
-        recent = np.arange(max(end - _RECENT * grid.rows, 0), end)
-        x = _matrix(self.features.blocks(series.calendar, recent, series.exog))
-        known = ~np.isnan(x).any(axis=1)
-        usual = x[known].sum(axis=0) / max(known.sum(), 1)
-        for steps, blocks in self._chunks(series, end):
-            x = _matrix(blocks) - usual
+        usual = None
+        for steps, blocks in self._chunks(series, max(end - _RECENT * grid.rows, 0)):
+            x = _matrix(blocks)
+            if usual is None:
+                known = (steps < end) & ~np.isnan(x).any(axis=1)
+                usual = x[known].sum(axis=0) / max(known.sum(), 1)
+            x -= usual
             for total, effects in zip(variance, self.effects):
                 if effects is not None:
                     total[steps] = (x @ effects.cov * x).sum(axis=1) * effects.noise[
@@ -184,10 +192,14 @@ def find_adjustment(series: Series, seasons: Seasons, options: Options) -> Adjus
     found = _screened(
         replace(found, effects=(None, effects) if main else (effects, None)), series, options
     )
-    if main or len(found.outliers) or found.shocks:
-        levels = regression.estimate(found.kept(series, closed)[0, window], 1, options.robust)
-        found = replace(found, effects=(levels, found.effects[1]))
-    return _screened(found, series, options) if found.shifts else found
+    again = bool(found.shifts) or any(b - a > _LONG_SHOCK * shown.slots for a, b in found.shocks)
+    kept = (found.kept(series, closed) - found.shifted(grid))[:, window]
+    if main and again:
+        effects = regression.estimate(kept[1], 2, options.robust)
+    if main or again or found.shocks or len(found.outliers):
+        levels = regression.estimate(kept[0], 1, options.robust)
+        found = replace(found, effects=(levels, effects if main else None))
+    return _screened(found, series, options) if again else found
 
 
 def refreshed(earlier: Adjustment, series: Series, options: Options) -> Adjustment:
@@ -200,13 +212,10 @@ def refreshed(earlier: Adjustment, series: Series, options: Options) -> Adjustme
 
 
 def _with_closures(found: Adjustment, series: Series, options: Options) -> Adjustment:
-    y, features = series.y, found.features
-    if (y == 0).any():
-        grid = found.grid(series)
-        on = features.indicators(series.calendar, np.arange(len(y)), series.exog)
-        slot = grid.position % features.seasons.slots
-        found = replace(found, closures=find_closures(y, slot, on, options.robust))
-        y = found.kept(series, found.closures.closed(slot, on))[0]
+    if ((y := series.y) == 0).any():
+        times = found.times(series, found.grid(series))
+        found = replace(found, closures=find_closures(y, times, options.robust))
+        y = found.kept(series, found.closures.closed(times))[0]
     y = y[~np.isnan(y)]
     rare = _RARE_ZEROS * len(y) * options.robust
     if not len(y) or y.min() < 0 or (y == 0).sum() > rare or found.closures.stopped:
@@ -217,63 +226,90 @@ def _with_closures(found: Adjustment, series: Series, options: Options) -> Adjus
 def _with_peaks(features: Features, calendar: Calendar, steps: Array, z: Array) -> Features:
     seasons, step = features.seasons, duration_of_step(calendar)
     weekly = step is not None and step.days == 7
-    if seasons.year is None or seasons.day > 1 or not (weekly or 250 < seasons.year < 366):
+    dated = seasons.year is not None and (weekly or 250 < seasons.year < 366)
+    cycles = [int(p) for p in seasons.long if p != seasons.year and not p % 1]
+    if seasons.day > 1 or not (dated or cycles):
         return features
-    surprise = split(z[None], seasons.slots).surprise[0]
+    surprise = stand_out(split(z[None], seasons.slots), max(4 * seasons.slots + 1, 9))[0]
+    if not dated:
+        return replace(features, peaks=find_cyclic_peaks(steps, surprise, cycles[-1]))
     if features.holidays is not None and not weekly:
         holidays = Features(seasons, features.holidays, ()).indicators(calendar, steps, {})
         surprise[holidays.any(axis=1)] = np.nan
     return replace(features, peaks=find_peaks(dates_of(calendar, steps), surprise, weekly))
 
 
+def _pace(seasons: Seasons) -> Pace:
+    if seasons.day > 1:
+        return Pace(60, 7, 2)
+    if not seasons.frequent:
+        return Pace(max(18, int(2.5 * seasons.slots)))
+    if seasons.slots > 1:
+        return Pace(52 * seasons.slots, seasons.slots, 3, gradual=True)
+    return Pace(52, gradual=True)
+
+
 def _screened(found: Adjustment, series: Series, options: Options) -> Adjustment:
     """Return the same with the outliers, shocks and shifts in what the effects leave."""
-    found, grid = (
-        replace(found, outliers=np.zeros(0, int), shocks=(), shifts=()),
-        found.grid(series),
-    )
-    seasons, closed = found.features.seasons, found.closed(series, grid)
-    z = found.kept(series, closed) - sum(found.parts(series, grid).values())
-    seen = np.flatnonzero(z[0] == z[0])
-    intermittent = (series.y[seen] == 0).mean() > 0.3 if len(seen) else True
-    if len(seen) < LEAST_TO_SCREEN * grid.rows / 2 + 6 or intermittent:
+    found = replace(found, outliers=np.zeros(0, int), shocks=(), shifts=())
+    seasons, grid = found.features.seasons, found.grid(series)
+    if not (options.robust or (options.interventions and seasons.frequent)):
         return found
-    threshold = _FREQUENT_THRESHOLD if seasons.frequent else THRESHOLD
-    if options.interventions and seasons.frequent:
-        threshold = -ndtri(0.05 / (4 * len(seen)))
-    elif not options.robust:
+    z = found.kept(series, found.closed(series, grid)) - sum(found.parts(series, grid).values())
+    seen = np.flatnonzero(z[0] == z[0])
+    if len(seen) < LEAST_TO_SCREEN or (series.y[seen] == 0).mean() > 0.3:
         return found
     first = max(seen[0], seen[-1] - _MOST_STEPS)
     grid, z = grid[first : seen[-1] + 1], z[:, first : seen[-1] + 1]
-    period, main = seasons.slots // seasons.day, int(found.least is not None)
-    parts = split(grid.table(z[main]), period)
-
-    whole = parts
+    if grid.column[-1] < 2:
+        return found
+    threshold = _FREQUENT_THRESHOLD if seasons.frequent else THRESHOLD
+    if seasons.frequent and seasons.day == 1 and seasons.slots > 1:
+        threshold = _DAILY_THRESHOLD
+    if options.interventions and seasons.frequent:
+        threshold = min(threshold, -ndtri(0.05 / (4 * len(seen))))
+    if len(seen) < _ENOUGH_TO_SCREEN or grid.column[-1] < _ENOUGH_TO_SCREEN / 2:
+        threshold *= HUGE
+    period, logs = seasons.slots // seasons.day, found.least is not None
+    whole = parts = split(grid.table(z[int(logs)]), period)
     if grid.rows > 1:
         live = parts.adjusted[~np.isnan(parts.adjusted).all(axis=1)]
-        common = np.ma.median(np.ma.masked_invalid(live - np.nanmean(live, 1)[:, None]), axis=0)
-        whole = split(common.filled(np.nan)[None], 1)
-    breaks = find_breaks(whole, threshold, period if seasons.frequent and grid.rows == 1 else 1)
+        whole = split(quantile((live - quantile(live)[:, None]).T)[None], 1)
+    breaks = find_breaks(whole, threshold, _pace(seasons))
+    surprise = grid.steps(parts.surprise)
 
-    def step_of(column: int) -> int:
-        return int(first + np.searchsorted(grid.column, column))
-
-    # Within a day, an event may have begun in the column before.
-    early = grid.rows > 1
-    spans = [(step_of(a - early), step_of(b + early)) for a, b in (*breaks.shocks, *breaks.shifts)]
-    shocks = tuple((a, b) for a, b in spans if a < b)
+    # Within a day, an event may have begun in the column before, or end in the one after.
+    margin = int(grid.rows > 1)
+    columns = [(a - margin, b + margin) for a, b in (*breaks.shocks, *breaks.shifts)]
+    spans = [np.searchsorted(grid.column, pair).tolist() for pair in columns]
     shifts = []
     if breaks.shifts:
-        both = [split(grid.table(z[0]), period), parts]
+        both = [split(grid.table(z[0]), period) if logs else parts, parts]
         for a, b in breaks.shifts:
-            size = np.array([size_of_shift(each, a, b) for each in both])
-            shifts.append(Shift(step_of(b), size))
-    odd = np.abs(grid.steps(parts.surprise)) > threshold
-    odd[-1] &= abs(grid.steps(parts.surprise)[-1]) > threshold * (1 if seasons.frequent else _LAST)
-    for a, b in shocks:
-        odd[a - first : b - first] = False
-    # Three odd values in a row at the end may be the start of something new.
-    present = np.flatnonzero(z[0] == z[0])
-    if (last := int(odd[present][::-1].argmin())) >= 3:
-        odd[present[-last:]] = False
+            step = first + int(np.searchsorted(grid.column, b))
+            shifts.append(Shift(step, _size_of_shift(both, a - margin, b + margin, logs)))
+    odd = _odd(surprise, threshold, seasons)
+    for a, b in spans:
+        odd[a:b] = False
+    shocks = tuple((int(first + a), int(first + b)) for a, b in spans if a < b)
     return replace(found, outliers=first + np.flatnonzero(odd), shocks=shocks, shifts=tuple(shifts))
+
+
+def _odd(surprise: Array, threshold: float, seasons: Seasons) -> Array:
+    """Return which steps are outliers."""
+    size = np.abs(surprise)
+    odd, present = size > threshold, np.flatnonzero(size == size)
+    run = present[len(present) - int(odd[present][::-1].argmin()) :]
+    # With nothing after it, an odd month is often a new level; so are three odd steps of any kind.
+    if len(run) >= (3 if seasons.frequent else 1) and np.median(size[run]) < HUGE * threshold:
+        odd[run] = False
+    return np.asarray(odd)
+
+
+def _size_of_shift(both: list[Split], first: int, stop: int, logs: bool) -> Array:
+    """Return the change on each scale in each row. A row not seen since moves as the others do."""
+    (low, high), (log_low, log_high) = (levels_around(parts, first, stop) for parts in both)
+    size = np.array([high - low, log_high - log_low])
+    usual = quantile(size[1])
+    others = [low * np.expm1(usual) if logs else usual + 0 * low, usual + 0 * low]
+    return np.asarray(np.nan_to_num(np.where(np.isnan(size), others, size)))

@@ -5,17 +5,21 @@ which follows every wiggle. So nothing is estimated here. The bank spans slow an
 slopes and seasonals, and `rolling` weighs them by their errors many steps ahead.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import kernels
 from .._types import Array
 from ..components.arma import ARMA
 from ..components.irregular import Irregular
 from ..components.seasonal import Seasonal
+from ..components.structure import Structure
 from ..components.trend import Level, Slope
+from ..estimation.likelihood import Rows
 from ..model import Model, Sum, assembler_of
 from ..results.decomposition import components
 from ..results.kalman import FilterRun
@@ -30,6 +34,8 @@ TRENDS: dict[str, tuple[Model, tuple[float, ...]]] = {
     "random walk": (_LEVEL, (1, 0.05)),
     "reverting": (_REVERTING, (0.02, 1, 0.6, 0.1)),
     "slowly reverting": (_REVERTING, (0.02, 1, 0.9, 0.5)),
+    "fast reverting": (_REVERTING, (0.1, 1, 0.5, 0.3)),
+    "steady": (_REVERTING, (0.003, 1, 0.7, 0.3)),
     "drift": (_DRIFT, (1, 0.3)),
     "slow drift": (_DRIFT, (0.02, 1)),
     "damped": (_DAMPED, (1, 0.1, 0.9, 0.3)),
@@ -37,7 +43,14 @@ TRENDS: dict[str, tuple[Model, tuple[float, ...]]] = {
     "momentum": (_DAMPED, (0.1, 1, 0.5, 0.01)),
     "long slope": (_DAMPED, (1, 0.005, 0.98, 0.05)),
 }
-SEASONALS = {"none": 0.0, "fixed": 0.0, "slow": 0.005, "stochastic": 0.1}
+SEASONALS = {
+    "none": 0.0,
+    "fixed": 0.0,
+    "very slow": 0.0007,
+    "slow": 0.005,
+    "fast": 0.025,
+    "stochastic": 0.1,
+}
 
 
 class Entry(NamedTuple):
@@ -54,12 +67,12 @@ _BY_DAY = (
     Entry("random walk", "fixed"),
     Entry("damped", "fixed"),
 )
-_PLAIN = tuple(Entry(trend) for trend in TRENDS)
+_PLAIN = tuple(Entry(trend) for trend in TRENDS if trend not in ("fast reverting", "steady"))
 _SEASONAL = (
     *(Entry(t) for t in ("slow level", "random walk", "drift")),
-    *(Entry(t, "slow") for t in TRENDS if t not in ("smooth", "momentum", "long slope")),
-    Entry("reverting", "stochastic"),
-    Entry("level", "stochastic"),
+    *(Entry(t, "very slow") for t in ("level", "reverting", "steady", "slow drift")),
+    *(Entry(t, "slow") for t in ("level", "random walk", "fast reverting", "drift", "damped")),
+    *(Entry(t, "fast") for t in ("level", "reverting")),
 )
 
 
@@ -84,17 +97,31 @@ def model_of(entry: Entry, period: int) -> tuple[Model, tuple[float, ...]]:
     return _model(trend, period), (*values, SEASONALS[entry.seasonal], noise)
 
 
-def _run(model: Model, table: Array, values: Array) -> FilterRun:
-    centre = np.take_along_axis(table, (table == table).argmax(axis=1)[:, None], axis=1)
-    data = table.reshape(-1, 1), np.empty((table.size, 0)), centre, values.astype(float)
-    length = np.full(len(table), table.shape[1])
-    return FilterRun(assembler_of(model).structure(), *data, "standard", length=length)
+@lru_cache(maxsize=512)
+def _compiled(entry: Entry, period: int) -> tuple[kernels.System, Array]:
+    """Return an entry as the kernel takes it: a system, and the weights of its terms."""
+    model, values = model_of(entry, period)
+    structure = _structure(model)
+    return structure.system, structure.space.weights(np.array([values], dtype=float))[0]
+
+
+@lru_cache
+def _structure(model: Model) -> Structure:
+    return assembler_of(model).structure()
+
+
+def _firsts(table: Array) -> Array:
+    """Return a column of each row's first value."""
+    return table[np.arange(len(table)), (table == table).argmax(axis=1), None]
 
 
 def smooth(table: Array, period: int) -> tuple[Array, Array]:
     """Return a slowly changing level and seasonal for each row of a table."""
     model, values = model_of(Entry("slow level", "slow" if period > 1 else "none"), period)
-    (found,), _ = components(_run(model, table, np.tile(values, (len(table), 1))), "smoothed")
+    data = table.reshape(-1, 1), np.empty((table.size, 0)), _firsts(table)
+    rows, length = np.tile(values, (len(table), 1)), np.full(len(table), table.shape[1])
+    run = FilterRun(_structure(model), *data, rows.astype(float), "standard", length=length)
+    (found,), _ = components(run, "smoothed")
     level = found["level"].reshape(table.shape)
     return level, found["seasonal"].reshape(table.shape) if period > 1 else 0 * level
 
@@ -106,12 +133,19 @@ def predict(entries: Sequence[Entry], tables: Sequence[Array], period: int) -> A
     """
     rows, count = tables[0].shape
     found = np.empty((2, len(entries), rows, count))
-    models = [model_of(entry, period) for entry in entries]
-    for model in {id(model): model for model, _ in models}.values():
-        at = [j for j, (own, _) in enumerate(models) if own is model]
-        values = np.repeat([models[j][1] for j in at], rows, axis=0)
-        run = _run(model, np.concatenate([tables[j] for j in at]), values)
-        found[:, at] = np.reshape(run.predictions(), (2, len(at), rows, count))
+    shared = defaultdict(list)
+    for j, entry in enumerate(entries):
+        shared[_compiled(entry, period)[0]].append(j)
+    for system, at in shared.items():
+        table = np.concatenate([tables[j] for j in at])
+        weights = np.repeat([_compiled(entries[j], period)[1] for j in at], rows, axis=0)
+        centre, start = _firsts(table), np.arange(len(table)) * count
+        data = Rows(
+            table.reshape(-1, 1), np.empty((table.size, 0)), start, 0 * start + count, centre
+        )
+        out = data.run("filter", system, weights, outputs=["prediction"])
+        found[0, at] = (out["prediction"].reshape(table.shape) + centre).reshape(-1, rows, count)
+        found[1, at] = out["variance"].reshape(-1, rows, count)
     return found
 
 

@@ -1,19 +1,48 @@
 """Zeros that are no ordinary values: before a launch, at closed times, and in shutdowns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d, maximum_filter1d, minimum_filter1d
 
 from .._types import Array
+from ..data.days import Days, first_day_of, month_of
 from ..storage.files import storable
 
 _CYCLES = 8  # of zeros show that a time of the week or year has closed
 _STRAY_ZEROS = 0.1  # with more than this share at the open times, zeros are ordinary
+_SEASON = 14  # days: so long a closure each year is no chance
 _CHANCE = 0.01  # of a run of zeros that is taken for a launch or a shutdown
 
 
 def _none() -> Array:
     return np.zeros(0, dtype=int)
+
+
+class Dates(NamedTuple):
+    """The middle day of each step, and its place in a common year. Steps last `width` days."""
+
+    day: Array
+    in_year: Array
+    width: int
+
+    @classmethod
+    def of(cls, days: Days) -> "Dates":
+        """Return them for steps that cover these days."""
+        day = (days.first + days.stop - 1) // 2
+        month = month_of(day)
+        starts = first_day_of(np.arange(13))
+        in_month = np.minimum(day - first_day_of(month), np.diff(starts)[month % 12] - 1)
+        return cls(day, starts[month % 12] + in_month, int(days.stop[0] - days.first[0]))
+
+
+class Times(NamedTuple):
+    """For each step: its place in the seasonal cycle, a row of indicators, and perhaps its date."""
+
+    slot: Array
+    indicators: Array
+    dates: Dates | None
 
 
 @storable
@@ -33,6 +62,8 @@ class Closures:
         The first step of one long run of zeros, and the step after it.
     stopped : bool
         Whether that run lasts to the end.
+    dates : ndarray
+        The days of the year, from 0, that are always zero.
     """
 
     slots: Array = field(default_factory=_none)
@@ -40,41 +71,66 @@ class Closures:
     launch: int = 0
     shutdown: tuple[int, int] | None = None
     stopped: bool = False
+    dates: Array = field(default_factory=_none)
 
-    def closed(self, slot: Array, indicators: Array) -> Array:
+    def closed(self, times: Times) -> Array:
         """Return which steps are closed by the calendar or by a regressor."""
-        return np.asarray(np.isin(slot, self.slots) | indicators[:, self.switches].any(axis=1))
+        closed = times.indicators[:, self.switches].any(axis=1)
+        if len(self.slots):
+            closed |= np.isin(times.slot, self.slots)
+        if len(self.dates) and times.dates is not None:
+            closed |= np.isin(times.dates.in_year, self.dates)
+        return np.asarray(closed)
 
 
-def find_closures(y: Array, slot: Array, indicators: Array, runs: bool) -> Closures:
-    """Explain a series' zeros; with `runs`, also by a launch or a shutdown.
-
-    `slot` is each step's place in the seasonal cycle, and `indicators` has a row a step.
-    """
+def find_closures(y: Array, times: Times, runs: bool) -> Closures:
+    """Explain a series' zeros; with `runs`, also by a launch or a shutdown."""
     if (y < 0).any() or not (y == 0).any() or not (y > 0).any():
         return Closures()
-    active = np.flatnonzero(y > 0)
+    active, slot = np.flatnonzero(y > 0), times.slot
     trading = ~np.isnan(y)
     trading[: active[0]] = False
+    found = Closures(dates=_closed_dates(y, trading, times.dates, _SEASON))
     # A last run of zeros that fills a whole cycle says nothing of opening times.
     if len(y) - active[-1] > slot.max() + 1:
         trading[active[-1] + 1 :] = False
-    slots = _closed_slots(y[trading] == 0, slot[trading])
-    trading &= ~np.isin(slot, slots)
-    on = indicators[trading]
+    trading &= ~found.closed(times)
+    if not trading.any():
+        return Closures()
+    found = replace(found, slots=_closed_slots(y[trading] == 0, slot[trading]))
+    trading &= ~found.closed(times)
+    on = times.indicators[trading]
     switches = np.flatnonzero((on.sum(axis=0) >= 2) & ~on[y[trading] > 0].any(axis=0))
-    closed = Closures(slots, switches).closed(slot, indicators)
-    if np.mean(y[trading & ~closed] == 0) > _STRAY_ZEROS:
-        slots, switches, closed = _none(), _none(), np.zeros(len(y), dtype=bool)
-    steps = np.flatnonzero(~np.isnan(y) & ~closed)
+    found = replace(found, switches=switches)
+    trading &= ~found.closed(times)
+    # A single date counts if such dates explain most of the zeros that are left.
+    single = Closures(dates=_closed_dates(y, trading, times.dates, 1))
+    if len(single.dates) and single.closed(times)[trading & (y == 0)].mean() > 0.5:
+        found = replace(found, dates=np.union1d(found.dates, single.dates))
+    if np.mean(y[trading & ~found.closed(times)] == 0) > _STRAY_ZEROS:
+        found = Closures()
     if not runs:
-        return Closures(slots, switches)
-    launch = _launch(y[steps] == 0)
-    start, steps = int(steps[launch]) if launch else 0, steps[launch:]
+        return found
+    steps = np.flatnonzero(~np.isnan(y) & ~found.closed(times))
+    if launch := _launch(y[steps] == 0):
+        found, steps = replace(found, launch=int(steps[launch])), steps[launch:]
     if (run := _shutdown(y[steps] == 0)) is None:
-        return Closures(slots, switches, start)
+        return found
     shutdown = int(steps[run[0]]), int(steps[run[1] - 1]) + 1
-    return Closures(slots, switches, start, shutdown, run[1] == len(steps))
+    return replace(found, shutdown=shutdown, stopped=run[1] == len(steps))
+
+
+def _closed_dates(y: Array, counted: Array, dates: Dates | None, least: int) -> Array:
+    """Return the days of the year, in runs of at least `least`, that were zero in every year."""
+    if dates is None or least < dates.width:
+        return _none()
+    each_day = np.unique(dates.day[counted], return_index=True)[1]
+    years = np.bincount(dates.in_year[counted][each_day], minlength=365)
+    opened = np.bincount(dates.in_year[counted & (y > 0)], minlength=365)
+    years, opened = convolve1d([years, opened], np.ones(dates.width), mode="wrap")
+    closed = minimum_filter1d((years >= 2) & (opened == 0), least | 1, mode="wrap")
+    # A week is closed if its middle day is, so half of one is given back at each end.
+    return np.flatnonzero(maximum_filter1d(closed, (least + dates.width - 1) | 1, mode="wrap"))
 
 
 def _closed_slots(zero: Array, slot: Array) -> Array:

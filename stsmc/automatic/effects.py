@@ -22,9 +22,10 @@ _RATIOS = np.array([0.002, 0.01, 0.05, 0.25, 1.0, 5.0, 50.0])  # of the level's 
 _FIRST_RATIO = 0.25
 _UPDATES = 2  # of the priors, in each pass
 _PRIOR_WEIGHT = 1.0  # how many coefficients the assumed variance of a prior counts for
-_WAVE_WEIGHT = 4.0
+# The waves are assumed to be this share of what the level's own wandering would make of them.
+_SHARE = {Prior.SMOOTH_WAVE: 1.0, Prior.SHARP_WAVE: 0.35}
+_WAVE_WEIGHT = 4.0  # for how many coefficients that counts
 _LEAST_RATIO = 0.01
-_SHARE = {Prior.SMOOTH_WAVE: 2.0, Prior.SHARP_WAVE: 0.5}
 _TAIL = 4  # the degrees of freedom of the Student weights
 _FLAT = 1e6
 _FIXED = (Prior.PEAK, Prior.REGRESSOR)
@@ -50,8 +51,14 @@ class Effects:
     noise: Array
     cov: Array
 
+    def of(self, values: Array, columns: slice, row: Array) -> Array:
+        """Return the effect of some columns, at steps that lie in these rows."""
+        if len(self.coefficients) == 1:
+            return np.asarray(values @ self.coefficients[0, columns])
+        return np.asarray(np.einsum("tk,tk->t", values, self.coefficients[row, columns]))
 
-class _Level:
+
+class LevelSmoother:
     """Smooths the level of every row at once, given the weights of the noise and of its steps."""
 
     def __init__(self, noise: Array, weights: Array, ratio: float) -> None:
@@ -100,17 +107,18 @@ class Regression:
         day, used = np.arange(count), len(kinds)
         others = np.vstack([day / count, day % period == np.arange(1, period)[:, None]])
         self.columns = np.zeros((used + len(others) + 1, rows, count))
-        self.columns[:used, grid.row[observed], grid.column[observed]] = x[:, self.varies].T
+        cells = (grid.row * count + grid.column)[observed]
+        self.columns.reshape(-1, rows * count)[:used, cells] = x.T[self.varies]
         self.columns[used:-1] = others[:, None]
         self.priors = _Priors(kinds, sizes[self.varies], len(others), rows)
-        self.level = _Level(np.ones((rows, count)), np.ones((rows, count - 1)), _FIRST_RATIO)
+        self.level = LevelSmoother(np.ones((rows, count)), np.ones((rows, count - 1)), _FIRST_RATIO)
 
     def estimate(self, z: Array, passes: int, robust: bool) -> Effects:
         """Return the effects on `z`, weighing the steps afresh between passes."""
         table, columns, level = self.grid.table(z), self.columns, self.level
         seen = ~np.isnan(table)
         columns[-1] = np.where(seen, table - np.nanmean(z), 0)
-        level = _Level(level.noise * seen, level.weights, level.ratio)
+        level = LevelSmoother(level.noise * seen, level.weights, level.ratio)
         for remaining in reversed(range(passes)):
             products = level.products(columns)
             for _ in range(_UPDATES):
@@ -127,7 +135,7 @@ class Regression:
         return found
 
 
-def _reweighted(level: _Level, residual: Array, seen: Array, robust: bool) -> _Level:
+def _reweighted(level: LevelSmoother, residual: Array, seen: Array, robust: bool) -> LevelSmoother:
     """Return the level with Student weights, and the ratio that suits the residuals best."""
     weights, steps = 1.0 * seen, np.ones_like(level.weights)
     if robust:
@@ -135,7 +143,7 @@ def _reweighted(level: _Level, residual: Array, seen: Array, robust: bool) -> _L
         weights = _student(residual - smoothed, seen)
         steps = _student(np.diff(smoothed, axis=1), seen[:, 1:] | seen[:, :-1])
         steps = np.where(steps > 0, steps, 1)
-    levels = [_Level(weights, steps, ratio) for ratio in _RATIOS]
+    levels = [LevelSmoother(weights, steps, ratio) for ratio in _RATIOS]
     return min(levels, key=lambda level: level.deviance(residual))
 
 

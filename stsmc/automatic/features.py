@@ -1,16 +1,16 @@
 """The columns of a series' fixed effects: long seasons, holidays and regressors."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, warn
 from ..data.calendar import Calendar
-from ..data.days import days_of, months_in_step
+from ..data.days import days_of, months_in_step, weekday_of
 from ..data.holiday_calendar import HolidayCalendar
 from ..data.holiday_features import (
     COMMON,
@@ -20,15 +20,17 @@ from ..data.holiday_features import (
     warn_if_unknown,
 )
 from ..storage.files import storable
-from .peaks import Peak, dates_of
+from .peaks import CyclicPeak, Peak, dates_of
 from .regressors import Regressor, code_of
 from .seasons import YEAR, Seasons
 
 _MOST_HARMONICS = 26
 _SMOOTH_HARMONICS = 4
+_WEEKEND_HARMONICS = 6
 _BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles at which a regressor's effect may bend
 _LEAST_TO_BEND = 200  # observations
 _MOST_KEPT = 10_000  # steps whose columns are kept for the next call
+_LEAP_CYCLE = 1461  # days, after which the annual waves repeat
 _AROUND = 1  # days before and after a holiday
 
 HOLIDAYS, REGRESSION = "holidays", "regression"
@@ -37,11 +39,12 @@ HOLIDAYS, REGRESSION = "holidays", "regression"
 class Prior(Enum):
     """A kind of coefficient. Those of a kind share a variance, in units of the noise's.
 
-    The value is the variance that is assumed until the data show another.
+    The value is the variance that is assumed until the data show another. No two may be equal.
     """
 
     SMOOTH_WAVE = 1.0
     SHARP_WAVE = 0.25
+    WEEKEND_WAVE = 0.05
     PEAK = 100.0
     COMMON_HOLIDAY = 10.0
     OWN_HOLIDAY = 2.0
@@ -135,7 +138,7 @@ class Features:
     seasons: Seasons
     holidays: HolidayCalendar | None
     terms: tuple[Term, ...]
-    peaks: tuple[Peak, ...] = ()
+    peaks: tuple[Peak | CyclicPeak, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.seasons.long or self.terms) or self.holidays is not None
@@ -149,8 +152,16 @@ class Features:
         self, calendar: Calendar, steps: Array, exog: Mapping[Hashable, Array]
     ) -> list[Block]:
         """Return the columns at consecutive steps; `exog` holds those of the whole series."""
-        of_dates = _recent_blocks if len(steps) <= _MOST_KEPT else _recent_blocks.__wrapped__
-        blocks = [*of_dates(replace(self, terms=()), calendar, int(steps[0]), len(steps))]
+        blocks = [*_at(steps, _waves, self.seasons, calendar)]
+        dates = dates_of(calendar, steps) if self.peaks and self.seasons.year else steps
+        for peak in self.peaks:
+            if isinstance(peak, Peak):
+                period, marks = self.seasons.year, peak.marks(dates)
+            else:
+                period, marks = peak.period, steps % peak.period == peak.place
+            blocks.append(Block(self.seasons.name_of(period), Prior.PEAK, [], 1.0 * marks[:, None]))
+        if self.holidays is not None:
+            blocks += _at(steps, _holidays, self.holidays, calendar)
         for term in self.terms:
             blocks += term.blocks(exog[term.regressor.name][steps])
         return blocks
@@ -159,9 +170,9 @@ class Features:
         """Return the conditions under which a business might close, with a row a step."""
         columns = [np.zeros((len(steps), 0), dtype=bool)]
         if self.holidays is not None and self.seasons.frequent:
-            found = holiday_features(self.holidays, calendar, steps)
-            observed = found.common[:, [COMMON.index("observed holiday")]] > 0
-            columns += [found.common > 0, (found.own[:, :, 0] > 0) & ~observed]
+            common, own, *_ = (b.values > 0 for b in _at(steps, _holidays, self.holidays, calendar))
+            observed = common[:, [COMMON.index("observed holiday")]]
+            columns += [common[:, : len(COMMON)], own & ~observed]
         columns += [exog[term.regressor.name][steps, None] == term.codes for term in self.terms]
         return np.hstack(columns)
 
@@ -179,48 +190,66 @@ class Features:
                     f"that is not among {list(term.regressor.levels)}; it gets their average effect"
                 )
 
-    def _waves(self, calendar: Calendar, steps: Array) -> Iterator[Block]:
-        for name, period in self.periods.items():
-            annual = period == self.seasons.year
-            time, cycle = (days_of(calendar, steps).first, YEAR) if annual else (steps, period)
-            harmonics = np.arange(
-                1, min(period / max(self.seasons.slots, 2), _MOST_HARMONICS) + 0.01
-            )
-            harmonics = harmonics if len(harmonics) else np.ones(1)
-            # The steps of one day share their waves.
-            distinct, each = np.unique(time, return_inverse=True)
-            turn = np.exp(2j * np.pi * (distinct % cycle) / cycle)
-            waves = np.cumprod(np.repeat(turn[:, None], len(harmonics), 1), axis=1).view(float)
-            # These are the variances of the waves in a random walk of unit steps.
-            walk = period / self.seasons.day / (2 * np.pi**2)
-            size, smooth = walk / harmonics.repeat(2) ** 2, 2 * _SMOOTH_HARMONICS
-            yield Block(name, Prior.SMOOTH_WAVE, [], waves[each, :smooth], size[:smooth])
-            yield Block(name, Prior.SHARP_WAVE, [], waves[each, smooth:], size[smooth:])
-            if annual and self.peaks:
-                days = dates_of(calendar, steps)
-                marks = np.column_stack([peak.marks(days) for peak in self.peaks])
-                yield Block(name, Prior.PEAK, [], marks.astype(float))
 
-    def _holidays(self, calendar: Calendar, steps: Array) -> Iterator[Block]:
-        if self.holidays is None:
-            return
-        monthly = bool(months_in_step(calendar))
-        around = 0 if monthly else _AROUND
-        found = holiday_features(self.holidays, calendar, steps, around, around, monthly)
-        names = list(self.holidays.names)
-        yield Block(HOLIDAYS, Prior.COMMON_HOLIDAY, [*common_names(around, around)], found.common)
-        yield Block(HOLIDAYS, Prior.OWN_HOLIDAY, [*names], found.own[:, :, 0])
-        if monthly:
-            days = trading_features(self.holidays, calendar, steps, centred=True)
-            yield Block(HOLIDAYS, Prior.BESIDE_HOLIDAY, ["working days", "leap day"], days)
-        else:
-            beside: list[Hashable] = [f"{name} {lag:+d}" for name in names for lag in (-1, 1)]
-            values = found.own[:, :, 1:].reshape(len(steps), -1)
-            yield Block(HOLIDAYS, Prior.BESIDE_HOLIDAY, beside, values)
+def _at(steps: Array, columns: Callable[..., Iterator[Block]], *of: Hashable) -> list[Block]:
+    """Return columns that depend on the dates alone. They may be shared, so change none."""
+    first, stop = int(steps[0]), int(steps[-1]) + 1
+    if stop > _MOST_KEPT:
+        return [*columns(*of, steps)]
+    return [b._replace(values=b.values[first:]) for b in _from_the_start(columns, of, stop)]
 
 
 @lru_cache(maxsize=4)
-def _recent_blocks(features: Features, calendar: Calendar, first: int, count: int) -> list[Block]:
-    """Return the columns that depend on the dates alone. They are shared, so change none."""
-    steps = np.arange(first, first + count)
-    return [*features._waves(calendar, steps), *features._holidays(calendar, steps)]
+def _from_the_start(
+    columns: Callable[..., Iterator[Block]], of: tuple[Hashable, ...], count: int
+) -> list[Block]:
+    return [*columns(*of, np.arange(count))]
+
+
+def _harmonics(time: Array, cycle: float, count: int) -> Array:
+    """Return a cosine and a sine for each harmonic."""
+    turn = np.exp(2j * np.pi * (time % cycle) / cycle)
+    return np.cumprod(np.repeat(turn[:, None], count, 1), axis=1).view(float)
+
+
+@cache
+def _annual_harmonics() -> Array:
+    return _harmonics(np.arange(_LEAP_CYCLE), YEAR, _MOST_HARMONICS)
+
+
+def _waves(seasons: Seasons, calendar: Calendar, steps: Array) -> Iterator[Block]:
+    for period in seasons.long:
+        name = seasons.name_of(period)
+        count = int(np.clip(period / max(seasons.slots, 2) + 0.01, 1, _MOST_HARMONICS))
+        if period == seasons.year:
+            days = days_of(calendar, steps).first
+            waves = _annual_harmonics()[days % _LEAP_CYCLE, : 2 * count]
+        else:
+            waves = _harmonics(steps, period, count)
+        # These are the variances of the waves in a random walk of unit steps.
+        walk = period / seasons.day / (2 * np.pi**2)
+        order = np.arange(1, count + 1).repeat(2)
+        size, smooth = walk / order**2, 2 * _SMOOTH_HARMONICS
+        yield Block(name, Prior.SMOOTH_WAVE, [], waves[:, :smooth], size[:smooth])
+        yield Block(name, Prior.SHARP_WAVE, [], waves[:, smooth:], size[smooth:])
+        if period == seasons.year and seasons.short == 7:
+            # A summer lull takes more from working days than from weekends.
+            weekend = (weekday_of(days) >= 5)[:, None] - 2 / 7
+            own = waves[:, : 2 * _WEEKEND_HARMONICS] * weekend
+            yield Block(name, Prior.WEEKEND_WAVE, [], own, 1 / order[: own.shape[1]])
+
+
+def _holidays(holidays: HolidayCalendar, calendar: Calendar, steps: Array) -> Iterator[Block]:
+    monthly = bool(months_in_step(calendar))
+    around = 0 if monthly else _AROUND
+    found = holiday_features(holidays, calendar, steps, around, around, monthly)
+    names = list(holidays.names)
+    yield Block(HOLIDAYS, Prior.COMMON_HOLIDAY, [*common_names(around, around)], found.common)
+    yield Block(HOLIDAYS, Prior.OWN_HOLIDAY, [*names], found.own[:, :, 0])
+    if monthly:
+        days = trading_features(holidays, calendar, steps, centred=True)
+        yield Block(HOLIDAYS, Prior.BESIDE_HOLIDAY, ["working days", "leap day"], days)
+    else:
+        beside: list[Hashable] = [f"{name} {lag:+d}" for name in names for lag in (-1, 1)]
+        values = found.own[:, :, 1:].reshape(len(steps), -1)
+        yield Block(HOLIDAYS, Prior.BESIDE_HOLIDAY, beside, values)

@@ -40,6 +40,8 @@ def _found(found: Adjustment, calendar: Calendar) -> Iterator[str]:
         yield f"the series starts at its launch, {label_of(calendar, closures.launch)}"
     if len(closures.slots):
         yield f"closed, and so zero, at {len(closures.slots)} of every {seasons.slots} steps"
+    if len(closures.dates):
+        yield f"closed, and so zero, on {len(closures.dates)} days of every year"
     if len(closures.switches):
         yield "closed, and so zero, on certain holidays or at certain values of the regressors"
     if closures.shutdown and closures.stopped:

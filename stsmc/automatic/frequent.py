@@ -22,18 +22,27 @@ from .seasons import Grid, Seasons
 
 _SETTLED = 200  # steps, after which a filter's response no longer changes
 _MOST_CELLS = 200_000
-_INFLATION = 1.0
+# Past errors understate future ones. They were fitted and chosen, the more so in a short series,
+# and the outliers are not among them.
+_LUCK, _LUCK_IF_SHORT, _PER_OUTLIER, _MOST_OUTLIERS = 1.1, 2.0, 12.0, 0.04
 
 
 class _Habit(NamedTuple):
-    """How far ahead people forecast, and how far back errors and data count, in columns."""
+    """How far ahead people forecast, and how far back errors and data count, in columns.
+
+    `rolling.weigh` explains the last two. All were set on hold-outs from training data.
+    """
 
     horizon: int
     half_life: float
     window: int
+    sharpness: float
+    favour_for_logs: float
 
 
-_WITHIN_DAY, _DAILY, _WEEKLY = _Habit(7, 10, 120), _Habit(28, 200, 800), _Habit(13, 100, 520)
+_WITHIN_DAY = _Habit(7, 10, 120, 15, 0)
+_DAILY = _Habit(28, 200, 800, 25, 1.5)
+_WEEKLY = _Habit(13, 100, 520, 15, 0)
 
 
 def _habit(seasons: Seasons) -> _Habit:
@@ -54,17 +63,10 @@ class _Tables:
         self.first = int(seen[-min(window, len(seen))])
         self.grid = grid = grid[self.first :]
         # Room for a day after the last observation, however short the forecast.
-        z, offset = (
-            np.pad(
-                grid.table(part[:, self.first :].T),
-                ((0, 0), (0, 1), (0, 0)),
-                constant_values=np.nan,
-            )
-            for part in (data.z, data.offset)
-        )
-        observed = ~np.isnan(z[..., 0]).all(axis=1)
-        self.rows = np.flatnonzero(observed) if rows is None else rows
-        self.z, self.offset = (np.moveaxis(part[self.rows], -1, 0) for part in (z, offset))
+        both = np.full((4, grid.rows, grid.column.max() + 2), np.nan)
+        both[:, grid.row, grid.column] = np.vstack([data.z, data.offset])[:, self.first :]
+        self.rows = np.flatnonzero((both[0] == both[0]).any(axis=1)) if rows is None else rows
+        self.z, self.offset = both[:2, self.rows], both[2:, self.rows]
         self.period = int(seasons.short)
         self.seen = ~np.isnan(self.z[0])
         self.last = int(np.flatnonzero(self.seen.T)[-1])
@@ -79,6 +81,8 @@ class _Tables:
 
     def completed(self) -> Array:
         """Return `z` with one value in each unseen season, which tells nothing about the others."""
+        if self.known.all():
+            return self.z
         z, lacking = self.z.copy(), ~self.known[:, : self.period]
         firsts = np.take_along_axis(z, self.seen.argmax(axis=1)[None, :, None], axis=2)
         z[..., : self.period] = np.where(lacking, np.nan_to_num(firsts), z[..., : self.period])
@@ -225,9 +229,8 @@ class Blend:
         response = bank.responses(entries, tables.period, max(history, tables.period + 1), longest)
         growth = np.cumsum(response**2, axis=1)
         scales = self.squares[:, used] / growth[:, self.horizons - 1].T[..., None]
-        variance = (
-            _INFLATION * at_horizons(scales, self.horizons, ahead, row) * growth[:, ahead - 1]
-        )
+        variance = at_horizons(scales, self.horizons, ahead, row) * growth[:, ahead - 1]
+        variance *= _widening(data, tables, ahead)
 
         shock = self.shares[used] @ response
         correction = np.zeros(data.h)
@@ -250,6 +253,13 @@ class Blend:
         # Nor do the candidates still disagree as much.
         kept = np.sqrt(1 - found.loading**2 * (1 - share))
         return replace(found, scale=found.scale * kept, loading=found.loading * share**0.5 / kept)
+
+
+def _widening(data: Adjusted, tables: _Tables, ahead: Array) -> Array:
+    """Return the factor by which future variances are taken to exceed past ones."""
+    reach = np.minimum(ahead / (tables.last // len(tables.rows) + 1), 1)
+    outliers = (data.adjustments[0].outliers >= tables.first).sum() / tables.seen.sum()
+    return np.asarray(_LUCK + _LUCK_IF_SHORT * reach + _PER_OUTLIER * min(outliers, _MOST_OUTLIERS))
 
 
 def choose_blend(data: Adjusted, seasons: Seasons, notes: Note) -> Blend:
@@ -281,6 +291,7 @@ def choose_blend(data: Adjusted, seasons: Seasons, notes: Note) -> Blend:
     notes |= Note.EXACT * bool(mae.min() < rounding) | Note.NOT_POSITIVE * (len(scales) == 1)
     unknown = ~tables.locate(slice(None))[2] & ~data.closed[tables.first :]
     notes |= Note.UNSEEN_SEASON * bool(unknown.any())
+    favour = habit.favour_for_logs * np.array(logs)
     found = Blend(
         np.zeros(1, dtype=int),
         np.array([notes]),
@@ -292,7 +303,7 @@ def choose_blend(data: Adjusted, seasons: Seasons, notes: Note) -> Blend:
         mae,
         tables.rows,
         horizons,
-        weigh(scores.absolute, rounding, data.options.average, horizons),
+        weigh(scores.absolute, rounding, data.options.average, habit.sharpness, favour),
         scores.squares,
         None,
     )

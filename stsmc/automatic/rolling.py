@@ -12,14 +12,10 @@ from scipy.special import softmax
 
 from .._types import Array
 
-_SHARPNESS = 15.0  # a weight is proportional to the mean absolute error to minus this power
-_SHARPNESS_DAY = 15.0
-_SHARP_DECAY = 0.0
 _OWN_ROW = 0.4  # how much a time of day's own errors count beside those of the whole day
 _OWN_HORIZON = 0.2  # and likewise a horizon's
 _LEAST_WEIGHT = 0.01
 _CLIP = 5.0  # an error counts in a spread as at most this many mean absolute errors
-_SPREAD_LIFE = 1.0
 
 
 class Scores(NamedTuple):
@@ -44,7 +40,7 @@ def score(
     """
     counted = ~np.isnan(errors).any(axis=0)
     errors, count = np.where(counted, errors, 0), errors.shape[-1]
-    age = np.arange(count)[::-1] / half_life
+    fading = 0.5 ** (np.arange(count)[::-1] / half_life)
     logs = sizes.any(axis=(1, 2))
     ahead, absolute, squares = np.zeros_like(errors), [], []
     for lag in range(horizons[-1]):
@@ -56,8 +52,8 @@ def score(
         size = np.abs(ahead)
         missed = size.copy()
         missed[logs] = sizes[logs] * np.abs(np.expm1(-np.maximum(ahead[logs], -20)))
-        absolute.append(_average(missed, whole * 0.5**age))
-        recent = whole * 0.5 ** (age / _SPREAD_LIFE)
+        recent = whole * fading
+        absolute.append(_average(missed, recent))
         clipped = np.minimum(size, _CLIP * _average(size, recent)[..., None])
         squares.append(_average(clipped**2, recent))
     return Scores(np.array(absolute), np.array(squares))
@@ -67,8 +63,13 @@ def _average(values: Array, weights: Array) -> Array:
     return np.einsum("crd,rd->cr", values, weights) / np.maximum(weights.sum(axis=1), 1e-300)
 
 
-def weigh(absolute: Array, rounding: float, average: bool, horizons: Array) -> Array:
-    """Return weights in the shape of the mean absolute errors, below `rounding` all alike."""
+def weigh(
+    absolute: Array, rounding: float, average: bool, sharpness: float, favour: Array
+) -> Array:
+    """Return weights in the shape of the mean absolute errors, below `rounding` all alike.
+
+    Each is proportional to the error to the power ``-sharpness``, times ``exp(favour)``.
+    """
     loss = np.log(np.maximum(absolute, rounding))
     whole_day = np.log(np.maximum(absolute.mean(axis=2, keepdims=True), rounding))
     if not average:
@@ -76,12 +77,7 @@ def weigh(absolute: Array, rounding: float, average: bool, horizons: Array) -> A
         return np.broadcast_to(best[:, None], loss.shape).astype(float)
     loss = _OWN_ROW * loss + (1 - _OWN_ROW) * whole_day
     loss = _OWN_HORIZON * loss + (1 - _OWN_HORIZON) * loss.mean(axis=0)
-    weights = softmax(
-        -(_SHARPNESS if loss.shape[2] == 1 else _SHARPNESS_DAY)
-        * loss
-        * horizons[:, None, None] ** -_SHARP_DECAY,
-        axis=1,
-    )
+    weights = softmax(favour[:, None] - sharpness * loss, axis=1)
     weights *= (weights.mean(axis=2).max(axis=0) >= _LEAST_WEIGHT)[:, None]
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 

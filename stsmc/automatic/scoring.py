@@ -76,7 +76,9 @@ def choose_candidates(data: Adjusted, family: Family) -> Choice:
     second = allowed & ~first & (np.arange(len(SEASONALS)) == by_seasonal.argmax(3, keepdims=True))
     score(fit(second), second)
 
-    weights = _weigh(scores.reshape(count, *SHAPE)).reshape(count, -1)
+    # Noise at two very different levels shows plainly whether it grows with them.
+    trust = np.where(data.leapt, 1, _SCALE_TRUST)[:, None, None, None]
+    weights = _weigh(scores.reshape(count, *SHAPE), trust).reshape(count, -1)
     if not family.average:
         top = np.arange(len(CANDIDATES)) == weights.argmax(axis=1, keepdims=True)
         weights = 1.0 * (top & (weights > 0))
@@ -126,12 +128,12 @@ def _fit(model: Model, panel: Panel, wanted: Array) -> tuple[Array, Array]:
     return values, densities
 
 
-def _weigh(scores: Array) -> Array:
+def _weigh(scores: Array, scale_trust: Array) -> Array:
     """Return weights for scores in shape (series, *SHAPE); zero for a series with none."""
     fitted, scores = scores > -np.inf, np.maximum(scores, -_EXACT)
     by_trend = scores.max(axis=3, keepdims=True)
     weights = fitted * softmax(_SEASONAL_TRUST * scores, axis=3)
     weights *= softmax(_TREND_TRUST * by_trend + np.log(_TREND_PRIOR)[:, None], axis=2)
-    weights *= softmax(_SCALE_TRUST * by_trend.max(axis=2, keepdims=True), axis=1)
+    weights *= softmax(scale_trust * by_trend.max(axis=2, keepdims=True), axis=1)
     weights *= weights >= _LEAST_WEIGHT
     return np.asarray(weights / np.maximum(weights.sum(axis=(1, 2, 3), keepdims=True), 1e-300))

@@ -13,7 +13,9 @@ from .._types import Array
 
 _WINDOW = 5  # so two values in a row can be outliers, but the last two are a new level
 _LOCAL = 25  # steps over which the noise may be larger than usual
-_PATIENCE = 18  # steps, within which a shock is over
+_UNDONE = 0.2  # of a shock may be left when it counts as over
+_GRADUAL = 2  # times the threshold, for a change over a whole window
+HUGE = 3  # times the threshold: this much is odd even with few values to judge by
 _MOST_SHIFTS = 3  # a series with more has jumps by nature, and its intervals should show that
 _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _NORMAL_NINTH_DECILE = 1.645
@@ -122,36 +124,83 @@ def split(table: Array, period: int) -> Split:
     return Split(adjusted, _running_median(filled, _WINDOW), noise, drift)
 
 
-def find_breaks(parts: Split, threshold: float, week: int) -> Breaks:
-    """Return the jumps of a one-row split. One that is soon undone is a shock.
+def stand_out(parts: Split, window: int) -> Array:
+    """Return each value's distance from the median of a wide window, in standard deviations."""
+    away = parts.adjusted - _running_median(_filled(parts.adjusted), window)
+    return np.asarray(away / np.fmax(parts.noise, spread(away)[:, None]))
 
-    Daily data are given more time, by the steps in a `week`; it is 1 for all others.
+
+class Pace(NamedTuple):
+    """How events are timed in a series, in columns.
+
+    Attributes
+    ----------
+    patience : int
+        A jump that is undone within this time is a shock.
+    proof : int
+        How long a jump must last to be a shift. Odd weather, or a holiday, may last for days.
+    least_proof : int
+        The same for a huge jump to where the series has never been.
+    gradual : bool
+        Whether a shock may build up over several columns.
     """
+
+    patience: int
+    proof: int = 1
+    least_proof: int = 1
+    gradual: bool = False
+
+
+def find_breaks(parts: Split, threshold: float, pace: Pace) -> Breaks:
+    """Return the jumps of a one-row split. One that is soon undone is a shock."""
     trend, noise = parts.trend[0], 2**0.5 * parts.noise[0]
-    jumps = 1 + np.flatnonzero(np.abs(np.diff(trend)) > threshold * noise[1:])
-    found = Breaks([], [])
+    step = np.diff(trend, prepend=trend[0]) / noise
+    sudden = steep = np.abs(step) > threshold
+    if pace.gradual:
+        before = np.r_[np.full(_WINDOW, trend[0]), trend][: len(trend)]
+        steep = sudden | (np.abs(trend - before) > _GRADUAL * threshold * noise)
+    jumps, found, done = np.flatnonzero(steep), Breaks([], []), 0
     while len(jumps):
-        first = stop = int(jumps[0])
-        away = (trend[first : first + _PATIENCE * week] - trend[first - 1]) / noise[first]
-        back = np.flatnonzero(away * np.sign(away[0]) < 2)
-        if len(back):
-            stop = first + int(back[0])
+        jump = first = stop = int(jumps[0])
+        sign = np.sign(step[jump] if sudden[jump] else trend[jump] - before[jump])
+        while first > done + 1 and pace.gradual and sign * step[first - 1] > 1:
+            first -= 1
+        away = sign * (trend[jump : jump + pace.patience] - trend[first - 1]) / noise[first]
+        if len(back := np.flatnonzero(away < np.maximum(2, _UNDONE * np.maximum.accumulate(away)))):
+            # What is left of a deep shock goes on fading.
+            rest = np.append(away[back[0] :], np.inf)
+            stop = jump + int(back[0] + np.argmax((rest[:-1] < 2) | (np.diff(rest) > 0)))
             found.shocks.append((first, stop))
-        else:
+        elif sudden[jump]:
             # Jumps that come in quick succession are one event.
-            for jump in jumps[1:].tolist():
-                stop = jump if jump - stop <= _WINDOW else stop
-            # Odd weather may last for days; a shift must last a week, and stay large for two.
-            reach, values = max(2 * week, _WINDOW), parts.adjusted[0]
-            before, after = values[max(first - reach, 0) : first], values[stop : stop + reach]
-            change = abs(quantile(after) - quantile(before))
-            if len(after) >= week and change > threshold * noise[first]:
-                found.shifts.append((first, stop))
-        jumps = jumps[jumps > stop]
+            for later in jumps[sudden[jumps]].tolist():
+                stop = later if later - stop <= _WINDOW else stop
+            _judge_jump(found, parts, first, stop, threshold * noise[first], pace)
+        else:
+            jumps = jumps[1:]
+            continue
+        jumps, done = jumps[jumps > stop], stop
     return found if len(found.shifts) <= _MOST_SHIFTS else Breaks(found.shocks, [])
 
 
-def size_of_shift(parts: Split, first: int, stop: int) -> Array:
-    """Return the change in each row from the columns before `first` to those from `stop` on."""
+def _judge_jump(
+    found: Breaks, parts: Split, first: int, stop: int, large: float, pace: Pace
+) -> None:
+    """Add a jump that was not undone to the shifts, or if it is too early to say, to the shocks."""
+    reach, values, earlier = max(2 * pace.proof, _WINDOW), parts.adjusted[0], parts.trend[0, :first]
+    before, after = values[max(first - reach, 0) : first], values[stop : stop + reach]
+    change = abs(quantile(after) - quantile(before))
+    if len(after) >= pace.proof:
+        if change > large:
+            found.shifts.append((first, stop))
+    elif change > HUGE * large:
+        if len(after) >= pace.least_proof and change > 2 * np.ptp(earlier):
+            found.shifts.append((first, stop))
+        else:
+            found.shocks.append((first, len(values)))
+
+
+def levels_around(parts: Split, first: int, stop: int) -> tuple[Array, Array]:
+    """Return each row's level in the columns before `first`, and in those from `stop` on."""
     before = quantile(parts.adjusted[:, max(first - _WINDOW, 0) : first])
-    return np.nan_to_num(quantile(parts.adjusted[:, stop : stop + _WINDOW]) - before)
+    return before, quantile(parts.adjusted[:, stop : stop + _WINDOW])

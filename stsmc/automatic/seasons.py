@@ -1,6 +1,7 @@
 """Which seasons a series has, and its layout as one row for each time of day."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -146,12 +147,12 @@ class Grid:
         position = self.position[steps]
         return Grid(position - position.min() // self.rows * self.rows, self.rows)
 
-    @property
+    @cached_property
     def row(self) -> Array:
         """The row of each step."""
         return self.position % self.rows
 
-    @property
+    @cached_property
     def column(self) -> Array:
         """The column of each step."""
         return self.position // self.rows

@@ -67,6 +67,21 @@ def test_a_peak_that_recurs_comes_in_the_right_week(first, rule, interventions):
     assert any("recurs" in note for note in fit.notes)
 
 
+def test_a_peak_may_last_for_days_or_have_no_dates():
+    index = pd.date_range("2016-03-01", periods=1460)
+    y, truth = sample(500 + 1000 * ((index.month == 12) & (abs(index.day - 21) <= 3)), index, 365)
+    assert_allclose(sts.auto(y).forecast(365)["mean"], truth, 0.1)
+    y, truth = sample(500 + 1000 * (np.arange(312) % 52 == 40), np.arange(312), 52)
+    assert_allclose(sts.auto(y.to_numpy(), 52).forecast(52)["mean"], truth, 0.1)
+
+
+def test_the_weekend_has_its_own_year():
+    index = pd.date_range("2018-01-01", periods=1200)
+    wave = np.cos(2 * np.pi * index.day_of_year / 365.25)
+    y, truth = sample(100 + 30 * wave * (index.day_of_week < 5), index, 150)
+    assert_allclose(sts.auto(y).forecast(150)["mean"], truth, 0.07)
+
+
 @pytest.mark.parametrize("first", ["2020-01", "2020-07", "2020-12"])
 def test_two_years_show_a_seasonal(first):
     index = pd.period_range(first, periods=36, freq="M")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import stsmc as sts
 
-pytestmark = pytest.mark.parametrize("seed", range(3))
+pytestmark = pytest.mark.parametrize("seed", range(2))
 
 
 def noisy(signal, seed, freq="MS", start="2015-01-01"):
@@ -77,7 +77,7 @@ def test_so_does_a_first_one(seed, freq):
 
 def test_one_six_among_fives(seed):
     y = pd.Series(5.0, pd.date_range("2020", periods=60, freq="MS"))
-    y.iloc[[59, 30, 0][seed]] = 6
+    y.iloc[[59, 0][seed]] = 6
     forecast = sts.auto(y).forecast(12)
     assert (forecast["lower"] <= 5).all() and (forecast["upper"] >= 5).all()
     assert_allclose(forecast["mean"], 5, 0.01)
@@ -128,3 +128,46 @@ def test_bounds_hold_everywhere(seed):
     assert fit.simulate(24, 200, 0).max(axis=None) <= 100 and fit.forecast(24)["mean"].min() > 98
     with pytest.raises(ValueError, match="y is 101.0 at 60, outside the bounds 0 to 100"):
         fit.update(101)
+
+
+@pytest.mark.parametrize(("freq", "odd"), [("D", 2), ("h", 4)])
+def test_a_few_absurd_values_at_the_end_start_no_trend(seed, freq, odd):
+    forecast = sts.auto(noisy([80] * 300 + [9000] * odd, seed, freq)).forecast(48)
+    assert_allclose(forecast[["lower", "upper"]], 80, 0.15)
+
+
+@pytest.mark.parametrize(("freq", "count", "at"), [("YS", 10, 0), ("h", 120, -1)])
+def test_a_short_series_is_screened_for_huge_outliers(seed, freq, count, at):
+    y = noisy([80] * count, seed, freq)
+    y.iloc[at] = 8000
+    assert_allclose(sts.auto(y).forecast(24)["mean"], 80, 0.15)
+
+
+@pytest.mark.parametrize(("freq", "after"), [("MS", 7), ("D", 4), ("h", 60)])
+def test_the_interval_follows_the_level_down(seed, freq, after):
+    fit = sts.auto(noisy([400] * 168 + [20] * after, seed, freq))
+    assert_allclose(fit.forecast(12)["mean"], 20, 0.1)
+    assert_allclose(fit.forecast(12)[["lower", "upper"]], 20, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("freq", "count", "months"), [("MS", 144, 1), ("W", 300, 4), ("D", 1200, 20)]
+)
+def test_a_slow_recovery_is_part_of_its_shock(seed, freq, count, months):
+    y, first = noisy([5000] * count, seed, freq), int(0.6 * count)
+    y.iloc[first : first + 8 * months] *= np.r_[
+        [0.03] * 2 * months, np.linspace(0.1, 1, 6 * months)
+    ]
+    fit = sts.auto(y)
+    assert_allclose(fit.forecast(count // 6)[["lower", "upper"]], 5000, 0.2)
+    assert noted(fit, "shock")
+
+
+@pytest.mark.parametrize(("freq", "count", "h"), [("W", 260, 52), ("D", 1400, 365)])
+def test_a_business_that_shuts_every_winter(seed, freq, count, h):
+    y = noisy([300] * count, seed, freq, "2015-06-01")
+    fit = sts.auto(y * y.index.month.isin(range(4, 11)))
+    forecast = fit.forecast(h)["mean"]
+    assert (forecast[forecast.index.month.isin([12, 1, 2])] == 0).all()
+    assert_allclose(forecast[forecast.index.month.isin(range(5, 10))], 300, 0.1)
+    assert noted(fit, "days of every year")

@@ -21,6 +21,7 @@ _SMOOTH, _SHARP = 0.003, 0.001
 _ASSUMED = {
     Prior.SMOOTH_WAVE: 0.02,
     Prior.SHARP_WAVE: 0.001,
+    Prior.WEEKEND_WAVE: 0.002,
     Prior.COMMON_HOLIDAY: 0.1,
     Prior.OWN_HOLIDAY: 0.05,
     Prior.BESIDE_HOLIDAY: 0.005,

@@ -70,16 +70,15 @@ def _are_counts(panel: Panel) -> Array:
 def _screened(plain: Adjustment, series: Series, options: Options) -> Adjustment | None:
     """Return what is set aside in a series of counts, or None if they are not small."""
     y, features, steps = series.y.copy(), plain.features, np.arange(len(series.y))
-    slot = plain.grid(series).position % features.seasons.slots
-    on = features.indicators(series.calendar, steps, series.exog)
+    slot, on, _ = times = plain.times(series, plain.grid(series))._replace(dates=None)
     closures, events = Closures(), np.flatnonzero(y > 0)
     # A few scattered events would make every other time look closed.
     if len(events) > _MISSED_EVENTS or _share_of_zeros(y[events[0] :]) <= _LAUNCHED:
-        closures = find_closures(y, slot, on, options.robust)
+        closures = find_closures(y, times, options.robust)
         if features.seasons.day == 1 and not len(closures.slots):
             closures = replace(closures, slots=_empty_slots(y, slot))
     outliers = _outliers(y, slot, on) if options.robust else steps[:0]
-    y[closures.closed(slot, on)] = y[outliers] = np.nan
+    y[closures.closed(times)] = y[outliers] = np.nan
     after = y[closures.launch :]
     if closures.launch and (_share_of_zeros(after) > _LAUNCHED or np.nansum(after) < _LAUNCH):
         closures = replace(closures, launch=0)

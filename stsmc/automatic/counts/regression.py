@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..effects import _Level
+from ..effects import LevelSmoother
 from .columns import Columns
 
 _PASSES = 7
@@ -65,7 +65,7 @@ def regress(y: Array, x: Array, columns: Sequence[Columns]) -> Regressed:
         excess = (np.maximum(dispersion - 1, 0) / rate)[:, None] * rates
         weights = seen * rates / (np.minimum(dispersion, 1)[:, None] + excess)
         usual = weights.sum(axis=1) / count
-        level = _Level(weights, (usual / ratio)[:, None].repeat(y.shape[1] - 1, axis=1), 1)
+        level = LevelSmoother(weights, (usual / ratio)[:, None].repeat(y.shape[1] - 1, axis=1), 1)
         stack[-1] = signal + y / rates - 1
         coefficients, variances, precisions, used = priors.update(level.products(stack))
         fixed = np.einsum("kst,sk->st", x, coefficients)
