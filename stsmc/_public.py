@@ -8,9 +8,9 @@ from .aggregation.hierarchy.fit import fit_hierarchy
 from .aggregation.hierarchy.hierarchy import Hierarchy
 from .aggregation.identifiability import identifiability
 from .aggregation.theory import aggregation_variances
-from .automatic.batch import AutoBatch
-from .automatic.fit import AutoFit
 from .automatic.many import auto_many
+from .automatic.results.batch import AutoBatch
+from .automatic.results.fit import AutoFit
 from .automatic.single import auto
 from .batch.batch import Batch
 from .batch.distributed import DaskBatch

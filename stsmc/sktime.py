@@ -13,8 +13,8 @@ except ImportError as error:
     raise ImportError("stsmc.sktime needs sktime: install stsmc with the [sktime] extra") from error
 
 from ._types import horizon
-from .automatic.fit import AutoFit, revised
 from .automatic.options import Bounds, Periods
+from .automatic.results.fit import AutoFit, revised
 from .automatic.single import auto
 from .components.irregular import Irregular
 from .components.trend import Level

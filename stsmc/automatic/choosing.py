@@ -9,18 +9,18 @@ import numpy as np
 from .._types import Array
 from ..batch.panel_fit import OK, PanelFit
 from ..data.panel import Panel
-from .adjusted import Adjusted, series_of, suspects
-from .adjustment import find_adjustment, refreshed
-from .candidates import Family, model_of
+from .adjusting.adjusted import Adjusted, series_of, suspects
+from .adjusting.search import find_adjustment, refreshed
+from .adjusting.seasons import Seasons, seasons_of
 from .counts.group import Counts, choose_counts
 from .counts.recognition import find_counts, rescreened
-from .frequent import choose_blend
+from .frequent.blend import choose_blend
 from .groups import Group
+from .monthly.candidates import Family, model_of
+from .monthly.refinement import refined
+from .monthly.scoring import choose_candidates
 from .notes import Note
 from .options import Options
-from .refinement import refined
-from .scoring import choose_candidates
-from .seasons import Seasons, seasons_of
 from .selection import LEAST_OBSERVATIONS, Selection
 
 _TOO_FEW = "too few observations, or no finite likelihood"

@@ -8,7 +8,7 @@ import pandas as pd
 from .._types import Array
 from ..model import Model
 from ..results.forecasting import Adjust
-from .adjusted import Adjusted
+from .adjusting.adjusted import Adjusted
 from .predictive import Predictive
 
 

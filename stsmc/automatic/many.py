@@ -18,9 +18,9 @@ from ..data.numbers import as_pandas
 from ..data.sources import Partition, read_many
 from ..data.types import ManySeries
 from . import choosing
-from .batch import AutoBatch, by_pieces
 from .options import Bounds, Options, Periods
 from .regressors import Regressor, encoded, names_in, regressors_in, table_of
+from .results.batch import AutoBatch, by_pieces
 from .selection import Selection
 
 

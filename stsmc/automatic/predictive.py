@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, ndtri
 
 from .._types import Array
 from ..results.forecasting import quantile_of, read_quantiles
-from .adjusted import Adjusted
+from .adjusting.adjusted import Adjusted
 
 _LOGISTIC = 3**0.5 / np.pi  # gives the logistic distribution a variance of one
 _MOST_SKEW = 0.6  # beyond 0.9 a log-logistic distribution has no variance

@@ -13,10 +13,10 @@ from ..data.panel import Panel, ranges
 from ..results.forecasting import Adjust, read_quantiles
 from ..storage.checks import is_array, require
 from ..storage.files import storable
-from .adjusted import Adjusted, series_of
-from .adjustment import Adjustment
-from .choice import Choice
+from .adjusting.adjusted import Adjusted, series_of
+from .adjusting.adjustment import Adjustment
 from .groups import Group
+from .monthly.choice import Choice
 from .options import Options
 from .predictive import Predictive
 

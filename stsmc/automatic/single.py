@@ -14,9 +14,9 @@ from ..data.reading import pair, read_series
 from ..data.sample import Sample, prepare
 from ..data.types import SeriesLike, TableLike
 from .choosing import choose
-from .fit import AutoFit, fit_of, panel_of, read_regressors, refuse_outside
 from .options import Bounds, Options, Periods
 from .regressors import Regressor, encoded, names_in, regressors_in, table_of
+from .results.fit import AutoFit, fit_of, panel_of, read_regressors, refuse_outside
 
 
 def auto(

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stsmc as sts
-from stsmc.automatic.candidates import TRENDS
+from stsmc.automatic.monthly.candidates import TRENDS
 
 AIR = sts.datasets.airline_passengers()
 NOISE = np.random.default_rng(0).normal(size=144)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import stsmc as sts
-from stsmc.automatic import bank, rolling
+from stsmc.automatic.frequent import bank, rolling
 
 
 def dated(values, freq):

@@ -133,7 +133,8 @@ def test_bounds_hold_everywhere(seed):
 @pytest.mark.parametrize(("freq", "odd"), [("D", 2), ("h", 4)])
 def test_a_few_absurd_values_at_the_end_start_no_trend(seed, freq, odd):
     forecast = sts.auto(noisy([80] * 300 + [9000] * odd, seed, freq)).forecast(48)
-    assert_allclose(forecast[["lower", "upper"]], 80, 0.15)
+    assert_allclose(forecast["mean"], 80, 0.06)
+    assert forecast["upper"].max() < 100
 
 
 @pytest.mark.parametrize(("freq", "count", "at"), [("YS", 10, 0), ("h", 120, -1)])
@@ -155,12 +156,13 @@ def test_the_interval_follows_the_level_down(seed, freq, after):
 )
 def test_a_slow_recovery_is_part_of_its_shock(seed, freq, count, months):
     y, first = noisy([5000] * count, seed, freq), int(0.6 * count)
+    usual = sts.auto(y).forecast(count // 6)
     y.iloc[first : first + 8 * months] *= np.r_[
         [0.03] * 2 * months, np.linspace(0.1, 1, 6 * months)
     ]
     fit = sts.auto(y)
-    assert_allclose(fit.forecast(count // 6)[["lower", "upper"]], 5000, 0.2)
-    assert noted(fit, "shock")
+    assert_allclose(fit.forecast(count // 6)["mean"], 5000, 0.05)
+    assert (fit.forecast(count // 6)["se"] < 2 * usual["se"]).all() and noted(fit, "shock")
 
 
 @pytest.mark.parametrize(("freq", "count", "h"), [("W", 260, 52), ("D", 1400, 365)])

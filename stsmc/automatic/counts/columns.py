@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._types import Array
 from ...data.days import days_of, weekday_of
-from ..adjustment import Series
-from ..features import Features, Prior
-from ..seasons import Grid
+from ..adjusting.adjustment import Series
+from ..adjusting.features import Features, Prior
+from ..adjusting.seasons import Grid
 
 _MOST_HARMONICS = 24
 _SMOOTH_HARMONICS = 2

@@ -10,8 +10,8 @@ from ..._types import Array
 from ...data.sample import Sample
 from ...model import Sum, assembler_of
 from ...nongaussian.inference import LaplaceInference
-from ..adjusted import Adjusted, series_of
-from ..offsets import Offset, Pattern
+from ..adjusting.adjusted import Adjusted, series_of
+from ..results.offsets import Offset, Pattern
 from .candidates import CANDIDATES
 from .columns import columns_of, periods_of
 from .group import Counts

@@ -19,8 +19,8 @@ from ...nongaussian.predictive import normal_score
 from ...nongaussian.run import LaplaceRun
 from ...results.forecasting import Adjust
 from ...storage.files import storable
-from ..adjusted import Adjusted, series_of
-from ..features import Features
+from ..adjusting.adjusted import Adjusted, series_of
+from ..adjusting.features import Features
 from ..groups import Description, Group
 from ..notes import Note
 from .candidates import CANDIDATES, DECAY, LEVEL, PASSING, parameters, run_of, weigh

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._types import Array
 from ...data.panel import Panel
-from ..adjusted import series_of
-from ..adjustment import Adjustment, Series
-from ..closures import Closures, find_closures
-from ..features import Features, Term
+from ..adjusting.adjusted import series_of
+from ..adjusting.adjustment import Adjustment, Series
+from ..adjusting.closures import Closures, find_closures
+from ..adjusting.features import Features, Term
+from ..adjusting.seasons import Seasons
 from ..options import Options
-from ..seasons import Seasons
 from ..selection import LEAST_OBSERVATIONS
 
 _SMALL = 20.0  # the recent mean, above which Gaussian models forecast as well

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..effects import LevelSmoother
+from ..adjusting.effects import LevelSmoother
 from .columns import Columns
 
 _PASSES = 7

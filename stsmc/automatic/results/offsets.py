@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from ..components.base import Block, Component, Setting
-from ..components.parameters import Parameter
-from ..kernels import Term
-from ..storage.files import storable
+from ...components.base import Block, Component, Setting
+from ...components.parameters import Parameter
+from ...kernels import Term
+from ...storage.files import storable
 
 
 @storable

@@ -7,33 +7,33 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._types import Array, horizon, whole_number
-from ..batch.base import Request
-from ..batch.panel_fit import OK
-from ..data.calendar import Calendar
-from ..data.panel import Panel
-from ..data.reading import pair, read_exog, read_series, refuse_where
-from ..data.sample import Sample, prepare
-from ..data.types import Seed, TableLike
-from ..model import Estimable
-from ..nongaussian.fit import LaplaceFit
-from ..results.fit import Fit
-from ..results.forecasting import Adjust
-from ..results.inference import Inference
-from ..results.report import Report
-from ..storage.checks import require
-from ..storage.files import storable
-from . import choosing
-from .adjusted import series_of
-from .choice import Choice
-from .counts import description as counts
-from .counts.description import CountExplanation
-from .counts.group import Counts
+from ..._types import Array, horizon, whole_number
+from ...batch.base import Request
+from ...batch.panel_fit import OK
+from ...data.calendar import Calendar
+from ...data.panel import Panel
+from ...data.reading import pair, read_exog, read_series, refuse_where
+from ...data.sample import Sample, prepare
+from ...data.types import Seed, TableLike
+from ...model import Estimable
+from ...nongaussian.fit import LaplaceFit
+from ...results.fit import Fit
+from ...results.forecasting import Adjust
+from ...results.inference import Inference
+from ...results.report import Report
+from ...storage.checks import require
+from ...storage.files import storable
+from .. import choosing
+from ..adjusting.adjusted import series_of
+from ..counts import description as counts
+from ..counts.description import CountExplanation
+from ..counts.group import Counts
+from ..monthly.choice import Choice
+from ..options import Options
+from ..regressors import encoded
+from ..selection import Selection
 from .description import CLOSED, OUTLIERS, SHIFTS, explain, offsets_of
 from .findings import coefficients_of, label_of, notes_of
-from .options import Options
-from .regressors import encoded
-from .selection import Selection
 
 
 def panel_of(sample: Sample, options: Options) -> Panel:

@@ -12,17 +12,17 @@ prior weight.
 import numpy as np
 from scipy.special import softmax
 
-from .._types import Array
-from ..batch.panel_fit import PanelFit
-from ..data.panel import Panel
-from ..estimation.estimate import estimate
-from ..fitting.checks import least_observations
-from ..model import Model
-from ..results.forecasting import log_densities
-from .adjusted import Adjusted
+from ..._types import Array
+from ...batch.panel_fit import PanelFit
+from ...data.panel import Panel
+from ...estimation.estimate import estimate
+from ...fitting.checks import least_observations
+from ...model import Model
+from ...results.forecasting import log_densities
+from ..adjusting.adjusted import Adjusted
+from ..notes import Note
 from .candidates import CANDIDATES, SEASONALS, SHAPE, TRENDS, Family, model_of
 from .choice import KINDS, Choice, on_both_scales
-from .notes import Note
 
 # Chosen on hold-outs from the training parts of the M3 and Tourism collections.
 _TREND_PRIOR = np.array([0.2, 0.6, 0.17, 0.03])

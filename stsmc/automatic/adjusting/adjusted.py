@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
-from ..data.panel import Panel, ranges
-from .adjustment import LEAST_TO_SCREEN, THRESHOLD, Adjustment, Series
-from .options import Options
-from .screening import changes, spread
+from ..._types import Array
+from ...data.panel import Panel, ranges
+from ..options import Options
+from .adjustment import Adjustment, Series
+from .medians import changes, spread
+from .screening import LEAST_TO_SCREEN, THRESHOLD
 
 _MANY_ZEROS = 0.3
 _LEAP = 3

@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
-from ..components.seasonal import Seasonal
-from ..data.sample import Sample
-from ..estimation.estimate import estimate
-from ..model import Model, Sum, assembler_of
-from ..results import decomposition
-from ..results.inference import Inference
-from ..results.kalman import FilterRun
-from .adjusted import Adjusted, series_of
-from .choice import sample_of
-from .groups import Description, Group
+from ..._types import Array
+from ...components.seasonal import Seasonal
+from ...data.sample import Sample
+from ...estimation.estimate import estimate
+from ...model import Model, Sum, assembler_of
+from ...results import decomposition
+from ...results.inference import Inference
+from ...results.kalman import FilterRun
+from ..adjusting.adjusted import Adjusted, series_of
+from ..groups import Description, Group
+from ..monthly.choice import sample_of
 from .offsets import Offset, Pattern
 
 OUTLIERS, CLOSED, SHIFTS = "outliers", "closed", "shifts"

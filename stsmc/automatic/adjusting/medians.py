@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from .._types import Array
+from ..._types import Array
 
 _WINDOW = 5  # so two values in a row can be outliers, but the last two are a new level
 _LOCAL = 25  # steps over which the noise may be larger than usual
@@ -167,9 +167,8 @@ def find_breaks(parts: Split, threshold: float, pace: Pace) -> Breaks:
             first -= 1
         away = sign * (trend[jump : jump + pace.patience] - trend[first - 1]) / noise[first]
         if len(back := np.flatnonzero(away < np.maximum(2, _UNDONE * np.maximum.accumulate(away)))):
-            # What is left of a deep shock goes on fading.
-            rest = np.append(away[back[0] :], np.inf)
-            stop = jump + int(back[0] + np.argmax((rest[:-1] < 2) | (np.diff(rest) > 0)))
+            # What is left of a deep shock may go on fading.
+            stop = jump + int(back[0] + np.argmax(away[back[0] : 3 * back[0] + 1] < 2))
             found.shocks.append((first, stop))
         elif sudden[jump]:
             # Jumps that come in quick succession are one event.

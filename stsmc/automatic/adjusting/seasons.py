@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..data.calendar import Calendar
-from ..data.days import clock_steps, days_of, duration_of_step, is_within_day, months_in_step
-from ..storage.files import storable
+from ..._types import Array
+from ...data.calendar import Calendar
+from ...data.days import clock_steps, days_of, duration_of_step, is_within_day, months_in_step
+from ...storage.files import storable
 
 YEAR = 365.25
 _WEEKS = (5, 7)  # the days in a working week and in a whole one

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..data.calendar import Calendar
-from ..data.days import as_days, first_day_of, weekday_of, year_of
-from ..storage.files import storable
+from ..._types import Array
+from ...data.calendar import Calendar
+from ...data.days import as_days, first_day_of, weekday_of, year_of
+from ...storage.files import storable
 
 _YEARS = 8  # that are looked at
 _CLEAR = 3.5  # standard deviations

@@ -5,13 +5,13 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from ..components.irregular import Irregular
-from ..components.regression import Intervention
-from ..components.seasonal import Seasonal
-from ..components.trend import Level, Slope
-from ..components.variance import Periodic
-from ..model import Model, Sum
-from ..storage.files import storable
+from ...components.irregular import Irregular
+from ...components.regression import Intervention
+from ...components.seasonal import Seasonal
+from ...components.trend import Level, Slope
+from ...components.variance import Periodic
+from ...model import Model, Sum
+from ...storage.files import storable
 
 TRENDS: dict[str, Model] = {
     "level": Level(),

@@ -1,103 +1,29 @@
 """The automatic forecast of one weekly, daily or hourly series."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..results.forecasting import Adjust
-from ..storage.files import storable
+from ..._types import Array
+from ...results.forecasting import Adjust
+from ...storage.files import storable
+from ..adjusting.adjusted import Adjusted
+from ..adjusting.seasons import Seasons
+from ..groups import Description
+from ..notes import Note
+from ..predictive import Member, Predictive, blend, combine
+from ..results.description import explain
 from . import bank
-from .adjusted import Adjusted
 from .carry import Carry
-from .description import explain
-from .groups import Description
-from .notes import Note
-from .predictive import Member, Predictive, blend, combine
 from .rolling import at_horizons, horizons_up_to, score, weigh
-from .seasons import Grid, Seasons
+from .tables import Tables, habit_of
 
 _SETTLED = 200  # steps, after which a filter's response no longer changes
-_MOST_CELLS = 200_000
 # Past errors understate future ones. They were fitted and chosen, the more so in a short series,
 # and the outliers are not among them.
 _LUCK, _LUCK_IF_SHORT, _PER_OUTLIER, _MOST_OUTLIERS = 1.1, 2.0, 12.0, 0.04
-
-
-class _Habit(NamedTuple):
-    """How far ahead people forecast, and how far back errors and data count, in columns.
-
-    `rolling.weigh` explains the last two. All were set on hold-outs from training data.
-    """
-
-    horizon: int
-    half_life: float
-    window: int
-    sharpness: float
-    favour_for_logs: float
-
-
-_WITHIN_DAY = _Habit(7, 10, 120, 15, 0)
-_DAILY = _Habit(28, 200, 800, 25, 1.5)
-_WEEKLY = _Habit(13, 100, 520, 15, 0)
-
-
-def _habit(seasons: Seasons) -> _Habit:
-    if seasons.day > 1:
-        return _WITHIN_DAY._replace(
-            window=min(_WITHIN_DAY.window, max(_MOST_CELLS // seasons.day, 21))
-        )
-    return _DAILY if seasons.short > 1 or max(seasons.long, default=0) > 100 else _WEEKLY
-
-
-class _Tables:
-    """The end of an adjusted series, with a row for each time of day that is ever observed."""
-
-    def __init__(self, data: Adjusted, seasons: Seasons, rows: Array | None, whole: bool = False):
-        grid = Grid.of(data.panel.calendar(0), len(data.panel.y), seasons)
-        seen = np.flatnonzero(~np.isnan(data.z[0]))
-        window = len(seen) if whole else _habit(seasons).window * seasons.day
-        self.first = int(seen[-min(window, len(seen))])
-        self.grid = grid = grid[self.first :]
-        # Room for a day after the last observation, however short the forecast.
-        both = np.full((4, grid.rows, grid.column.max() + 2), np.nan)
-        both[:, grid.row, grid.column] = np.vstack([data.z, data.offset])[:, self.first :]
-        self.rows = np.flatnonzero((both[0] == both[0]).any(axis=1)) if rows is None else rows
-        self.z, self.offset = both[:2, self.rows], both[2:, self.rows]
-        self.period = int(seasons.short)
-        self.seen = ~np.isnan(self.z[0])
-        self.last = int(np.flatnonzero(self.seen.T)[-1])
-        column = np.arange(self.seen.shape[1])
-        slots = self.seen[..., None] & (column[:, None] % self.period == np.arange(self.period))
-        self.known = slots.any(axis=1)[:, column % self.period]
-
-    @property
-    def actual(self) -> Array:
-        """The values that count, in the data's own units."""
-        return np.asarray(self.z[0] + self.offset[0])
-
-    def completed(self) -> Array:
-        """Return `z` with one value in each unseen season, which tells nothing about the others."""
-        if self.known.all():
-            return self.z
-        z, lacking = self.z.copy(), ~self.known[:, : self.period]
-        firsts = np.take_along_axis(z, self.seen.argmax(axis=1)[None, :, None], axis=2)
-        z[..., : self.period] = np.where(lacking, np.nan_to_num(firsts), z[..., : self.period])
-        return z
-
-    def predict(self, entries: Sequence[bank.Entry], logs: Sequence[bool]) -> Array:
-        """Return the candidates' means and variances."""
-        z = self.completed()
-        return bank.predict(entries, [z[int(log)] for log in logs], self.period)
-
-    def locate(self, steps: slice) -> tuple[Array, Array, Array]:
-        """Return the row and column of some steps, and whether the data tell anything of them."""
-        row, column = self.grid.row[steps], self.grid.column[steps]
-        at = np.minimum(np.searchsorted(self.rows, row), len(self.rows) - 1)
-        return at, column, (self.rows[at] == row) & self.known[at, column]
 
 
 @storable
@@ -158,7 +84,7 @@ class Blend:
     def outdated(self, data: Adjusted) -> Array:
         """Return whether new data rule out logs, break an exact pattern or fill a new row."""
         no_logs = np.isnan(data.z[1]).all() and self.shares[self.logs].any()
-        other_rows = not np.array_equal(_Tables(data, self.seasons, None).rows, self.rows)
+        other_rows = not np.array_equal(Tables(data, self.seasons, None).rows, self.rows)
         return np.array([no_logs or other_rows or bool(self.notes[0] & Note.EXACT)])
 
     def residuals(self, data: Adjusted) -> tuple[Array, Array]:
@@ -174,7 +100,7 @@ class Blend:
         if self.seasons.day == 1:
             entry = bank.Entry(self.trends[top], self.seasonals[top])
             return Description(bank.model_of(entry, period)[0], log)
-        tables = _Tables(data, self.seasons, self.rows, whole=True)
+        tables = Tables(data, self.seasons, self.rows, whole=True)
         level, weekly = bank.smooth(tables.completed()[int(log)], period)
         # The trend runs through the mean of each day.
         days, rows = np.arange(level.shape[1]), np.arange(len(level))[:, None]
@@ -188,13 +114,13 @@ class Blend:
         }
         return Description(bank.model_of(bank.Entry("reverting"), 1)[0], log, None, patterns)
 
-    def _run(self, tables: _Tables) -> tuple[Array, tuple[bank.Entry, ...], Array, Array]:
+    def _run(self, tables: Tables) -> tuple[Array, tuple[bank.Entry, ...], Array, Array]:
         """Return the candidates that have weight, their entries, means and variances."""
         used = np.flatnonzero(self.shares)
         entries = tuple(bank.Entry(self.trends[j], self.seasonals[j]) for j in used)
         return used, entries, *tables.predict(entries, [self.logs[j] for j in used])
 
-    def _day_ahead(self, tables: _Tables, used: Array, means: Array) -> Array:
+    def _day_ahead(self, tables: Tables, used: Array, means: Array) -> Array:
         """Return the table of predictions one column ahead, in the data's own units."""
         members = [
             Member(self.logs[j], self.weights[0, j, :, None], mean, mean)
@@ -204,7 +130,7 @@ class Blend:
 
     def fitted(self, data: Adjusted) -> Array:
         """Return each step's prediction from those before it."""
-        tables = _Tables(data, self.seasons, self.rows, whole=True)
+        tables = Tables(data, self.seasons, self.rows, whole=True)
         used, _, means, _ = self._run(tables)
         predicted = self._day_ahead(tables, used, means)
         row, column, known = tables.locate(slice(None))
@@ -216,7 +142,7 @@ class Blend:
 
     def predict(self, data: Adjusted, adjust: Adjust, joint: bool) -> Predictive:
         """Return the distribution of the last steps. No parameter is estimated, to `adjust` for."""
-        tables, count = _Tables(data, self.seasons, self.rows), len(self.rows)
+        tables, count = Tables(data, self.seasons, self.rows), len(self.rows)
         used, entries, means, _ = self._run(tables)
         row, column, known = tables.locate(slice(-data.h, None))
         lead = np.maximum(column * count + row - tables.last, 1)
@@ -230,7 +156,7 @@ class Blend:
         growth = np.cumsum(response**2, axis=1)
         scales = self.squares[:, used] / growth[:, self.horizons - 1].T[..., None]
         variance = at_horizons(scales, self.horizons, ahead, row) * growth[:, ahead - 1]
-        variance *= _widening(data, tables, ahead)
+        variance *= _widening(data, tables, lead)
 
         shock = self.shares[used] @ response
         correction = np.zeros(data.h)
@@ -255,16 +181,16 @@ class Blend:
         return replace(found, scale=found.scale * kept, loading=found.loading * share**0.5 / kept)
 
 
-def _widening(data: Adjusted, tables: _Tables, ahead: Array) -> Array:
+def _widening(data: Adjusted, tables: Tables, lead: Array) -> Array:
     """Return the factor by which future variances are taken to exceed past ones."""
-    reach = np.minimum(ahead / (tables.last // len(tables.rows) + 1), 1)
+    reach = np.minimum(lead / (tables.last + 1), 1)
     outliers = (data.adjustments[0].outliers >= tables.first).sum() / tables.seen.sum()
     return np.asarray(_LUCK + _LUCK_IF_SHORT * reach + _PER_OUTLIER * min(outliers, _MOST_OUTLIERS))
 
 
 def choose_blend(data: Adjusted, seasons: Seasons, notes: Note) -> Blend:
     """Weigh the bank for the one series of `data`."""
-    tables, habit = _Tables(data, seasons, None), _habit(seasons)
+    tables, habit = Tables(data, seasons, None), habit_of(seasons)
     columns = tables.last // len(tables.rows) + 1
     entries = bank.entries_for(seasons.day, tables.period)
     if columns < 8:
@@ -291,7 +217,9 @@ def choose_blend(data: Adjusted, seasons: Seasons, notes: Note) -> Blend:
     notes |= Note.EXACT * bool(mae.min() < rounding) | Note.NOT_POSITIVE * (len(scales) == 1)
     unknown = ~tables.locate(slice(None))[2] & ~data.closed[tables.first :]
     notes |= Note.UNSEEN_SEASON * bool(unknown.any())
-    favour = habit.favour_for_logs * np.array(logs)
+    aic, favour = _aic(z - means, variances, sizes), habit.favour_for_logs * np.array(logs)
+    if data.leapt[0]:  # noise at two very different levels shows whether it grows with them
+        favour = np.where(np.array(logs) == logs[aic.argmin()], 0, -np.inf)
     found = Blend(
         np.zeros(1, dtype=int),
         np.array([notes]),
@@ -299,11 +227,11 @@ def choose_blend(data: Adjusted, seasons: Seasons, notes: Note) -> Blend:
         [entry.trend for entry in entries],
         [entry.seasonal for entry in entries],
         logs,
-        _aic(z - means, variances, sizes),
+        aic,
         mae,
         tables.rows,
         horizons,
-        weigh(scores.absolute, rounding, data.options.average, habit.sharpness, favour),
+        weigh(scores, rounding, data.options.average, habit.sharpness, favour),
         scores.squares,
         None,
     )

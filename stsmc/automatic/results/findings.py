@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..data.calendar import Calendar
-from .adjustment import Adjustment, Series
-from .features import Prior
-from .notes import in_words
+from ..._types import Array
+from ...data.calendar import Calendar
+from ..adjusting.adjustment import Adjustment, Series
+from ..adjusting.features import Prior
+from ..notes import in_words
 
 _MOST_NAMED = 5
 

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, warn
-from ..data.calendar import Calendar
-from ..data.days import days_of, months_in_step, weekday_of
-from ..data.holiday_calendar import HolidayCalendar
-from ..data.holiday_features import (
+from ..._types import Array, warn
+from ...data.calendar import Calendar
+from ...data.days import days_of, months_in_step, weekday_of
+from ...data.holiday_calendar import HolidayCalendar
+from ...data.holiday_features import (
     COMMON,
     common_names,
     holiday_features,
     trading_features,
     warn_if_unknown,
 )
-from ..storage.files import storable
+from ...storage.files import storable
+from ..regressors import Regressor, code_of
 from .peaks import CyclicPeak, Peak, dates_of
-from .regressors import Regressor, code_of
 from .seasons import YEAR, Seasons
 
 _MOST_HARMONICS = 26

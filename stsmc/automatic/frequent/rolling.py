@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from .._types import Array
+from ..._types import Array
 
 _OWN_ROW = 0.4  # how much a time of day's own errors count beside those of the whole day
 _OWN_HORIZON = 0.2  # and likewise a horizon's
+_ENOUGH_DAYS = 20  # of errors, for a time of day's own to count in full
 _LEAST_WEIGHT = 0.01
 _CLIP = 5.0  # an error counts in a spread as at most this many mean absolute errors
 
@@ -23,6 +24,7 @@ class Scores(NamedTuple):
 
     absolute: Array
     squares: Array
+    days: int
 
 
 def horizons_up_to(longest: int) -> Array:
@@ -56,26 +58,25 @@ def score(
         absolute.append(_average(missed, recent))
         clipped = np.minimum(size, _CLIP * _average(size, recent)[..., None])
         squares.append(_average(clipped**2, recent))
-    return Scores(np.array(absolute), np.array(squares))
+    return Scores(np.array(absolute), np.array(squares), int(counted.sum(axis=1).max()))
 
 
 def _average(values: Array, weights: Array) -> Array:
     return np.einsum("crd,rd->cr", values, weights) / np.maximum(weights.sum(axis=1), 1e-300)
 
 
-def weigh(
-    absolute: Array, rounding: float, average: bool, sharpness: float, favour: Array
-) -> Array:
+def weigh(scores: Scores, rounding: float, average: bool, sharpness: float, favour: Array) -> Array:
     """Return weights in the shape of the mean absolute errors, below `rounding` all alike.
 
     Each is proportional to the error to the power ``-sharpness``, times ``exp(favour)``.
     """
+    absolute, own = scores.absolute, _OWN_ROW * min(scores.days / _ENOUGH_DAYS, 1)
     loss = np.log(np.maximum(absolute, rounding))
     whole_day = np.log(np.maximum(absolute.mean(axis=2, keepdims=True), rounding))
     if not average:
         best = np.arange(loss.shape[1]) == whole_day.mean(axis=0).argmin()
         return np.broadcast_to(best[:, None], loss.shape).astype(float)
-    loss = _OWN_ROW * loss + (1 - _OWN_ROW) * whole_day
+    loss = own * loss + (1 - own) * whole_day
     loss = _OWN_HORIZON * loss + (1 - _OWN_HORIZON) * loss.mean(axis=0)
     weights = softmax(favour[:, None] - sharpness * loss, axis=1)
     weights *= (weights.mean(axis=2).max(axis=0) >= _LEAST_WEIGHT)[:, None]

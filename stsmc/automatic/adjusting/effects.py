@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from .._types import Array
-from ..storage.files import storable
+from ..._types import Array
+from ...storage.files import storable
 from .features import Block, Prior
 from .seasons import Grid
 

@@ -7,19 +7,19 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..batch.panel_fit import PanelFit
-from ..data.panel import Panel
-from ..data.sample import Sample
-from ..model import Model, assembler_of
-from ..results.forecasting import Adjust, standardise
-from ..results.inference import Inference
-from ..storage.files import storable
-from .adjusted import Adjusted, rows_of
+from ..._types import Array
+from ...batch.panel_fit import PanelFit
+from ...data.panel import Panel
+from ...data.sample import Sample
+from ...model import Model, assembler_of
+from ...results.forecasting import Adjust, standardise
+from ...results.inference import Inference
+from ...storage.files import storable
+from ..adjusting.adjusted import Adjusted, rows_of
+from ..groups import Description
+from ..notes import Note
+from ..predictive import Member, Predictive, blend, combine
 from .candidates import CANDIDATES, Family, model_of
-from .groups import Description
-from .notes import Note
-from .predictive import Member, Predictive, blend, combine
 
 KINDS = len(CANDIDATES) // 2  # on each scale
 

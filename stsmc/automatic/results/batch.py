@@ -6,27 +6,27 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..batch.base import BaseBatch, Request
-from ..batch.columns import Columns
-from ..batch.history import History
-from ..batch.panel_fit import OK
-from ..batch.threads import in_parallel, split, thread_count
-from ..data.layout import Names
-from ..data.panel import Panel
-from ..data.sample import Sample
-from ..data.sources import Source
-from ..data.types import ManySeries
-from ..results.report import Report
-from ..storage.files import storable
-from . import choosing
-from .choice import Choice
+from ..._types import Array
+from ...batch.base import BaseBatch, Request
+from ...batch.columns import Columns
+from ...batch.history import History
+from ...batch.panel_fit import OK
+from ...batch.threads import in_parallel, split, thread_count
+from ...data.layout import Names
+from ...data.panel import Panel
+from ...data.sample import Sample
+from ...data.sources import Source
+from ...data.types import ManySeries
+from ...results.report import Report
+from ...storage.files import storable
+from .. import choosing
+from ..monthly.choice import Choice
+from ..notes import in_words
+from ..options import Options
+from ..regressors import encoded
+from ..selection import Selection
 from .findings import notes_of
 from .fit import AutoFit, fit_of
-from .notes import in_words
-from .options import Options
-from .regressors import encoded
-from .selection import Selection
 
 _TABLE = {
     "period": float,

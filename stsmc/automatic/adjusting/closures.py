@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d, minimum_filter1d
 
-from .._types import Array
-from ..data.days import Days, first_day_of, month_of
-from ..storage.files import storable
+from ..._types import Array
+from ...data.days import Days, first_day_of, month_of
+from ...storage.files import storable
 
 _CYCLES = 8  # of zeros show that a time of the week or year has closed
 _STRAY_ZEROS = 0.1  # with more than this share at the open times, zeros are ordinary

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..components.regression import Intervention
-from ..components.variance import Periodic
-from ..model import fitter_of
-from ..periodic.heteroscedasticity import scan
-from ..results.fit import Fit
-from .adjusted import Adjusted
+from ...components.regression import Intervention
+from ...components.variance import Periodic
+from ...model import fitter_of
+from ...periodic.heteroscedasticity import scan
+from ...results.fit import Fit
+from ..adjusting.adjusted import Adjusted
+from ..notes import Note
 from .candidates import CANDIDATES, Family, model_of
 from .choice import Choice, sample_of
-from .notes import Note
 from .scoring import choose_candidates
 
 _MOST_INTERVENTIONS = 5

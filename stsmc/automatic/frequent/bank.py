@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import kernels
-from .._types import Array
-from ..components.arma import ARMA
-from ..components.irregular import Irregular
-from ..components.seasonal import Seasonal
-from ..components.structure import Structure
-from ..components.trend import Level, Slope
-from ..estimation.likelihood import Rows
-from ..model import Model, Sum, assembler_of
-from ..results.decomposition import components
-from ..results.kalman import FilterRun
+from ... import kernels
+from ..._types import Array
+from ...components.arma import ARMA
+from ...components.irregular import Irregular
+from ...components.seasonal import Seasonal
+from ...components.structure import Structure
+from ...components.trend import Level, Slope
+from ...estimation.likelihood import Rows
+from ...model import Model, Sum, assembler_of
+from ...results.decomposition import components
+from ...results.kalman import FilterRun
 
 _LEVEL, _DRIFT = Level(), Level() + Slope(0)
 _DAMPED, _REVERTING = Level() + Slope(damping=None), Level() + ARMA(1)

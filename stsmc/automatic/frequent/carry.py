@@ -13,8 +13,8 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg.lapack import dtbtrs
 
-from .._types import Array
-from ..storage.files import storable
+from ..._types import Array
+from ...storage.files import storable
 
 _MEMORY = 0.7  # of the moving average, from one hour to the next
 _RIDGE = 0.01
