@@ -257,12 +257,13 @@ static void system_arrange(System *s, const Call *call) {
 }
 
 /* Column j of x at step t; a problem that has ended repeats its last row. */
-static real x_at(const System *s, int64_t t, int64_t j) {
+INLINE real x_at(const System *s, int64_t t, int64_t j) {
     real x = ZERO;
+    /* Unrolled, the vector is built in registers; read back from memory it would stall. */
+#pragma GCC unroll 8
     for (int l = 0; l < LANES; l++) {
         const int64_t row = s->start[l] + (t < s->length[l] ? t : s->length[l] - 1);
-        if (s->length[l])
-            LANE(x, l) = s->data->x[row * s->data->columns + j];
+        LANE(x, l) = s->length[l] ? s->data->x[row * s->data->columns + j] : 0;
     }
     return x;
 }

@@ -106,7 +106,9 @@ static inline double misfit(const Family *f, Observation o, double theta) {
     }
 }
 
-static inline Slopes slopes_at(const Family *f, Observation o, double theta) {
+/* Always inlined: returned through memory, the slopes would stall the loop that reads them. */
+static inline __attribute__((always_inline)) Slopes slopes_at(const Family *f, Observation o,
+                                                              double theta) {
     const double y = o.y, a = f->a, b = f->b;
     switch (f->family) {
     case STSMC_BINOMIAL: {

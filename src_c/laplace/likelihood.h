@@ -13,25 +13,30 @@ static double skew(const Step *step) {
     return 0.5 * step->V * step->slopes.third;
 }
 
-/* Adds up the peaks and, with `slope`, their derivatives. */
+/* Adds up the peaks and, with `slope`, their derivatives, of which each step keeps the first. */
 static double total_peak(const Problem *p, Pair *slope) {
     const Family *f = &p->family;
-    double tally[REMEMBERED] = {0}, total = 0;
     const bool counts = f->family <= STSMC_NEGATIVE_BINOMIAL;
-    for (int64_t t = 0; t < p->length + REMEMBERED; t++) {
-        const bool tallied = t >= p->length;
-        Observation o = tallied ? (Observation){(double)(t - p->length), 1} : p->steps[t].seen;
-        const double times = tallied ? tally[t - p->length] : !isnan(o.y);
+    struct {
+        bool known;
+        double value;
+        Pair slope;
+    } peaks[REMEMBERED + 1] = {{0}};
+    double total = 0;
+    EACH_SEEN(p, t, step) {
+        Observation o = step->seen;
         o.y = is_concave(f) ? o.y : 0; /* Student's peak is the same for all */
-        if (!tallied && times && (counts || !is_concave(f)) && o.y < REMEMBERED &&
-            o.y == (int)o.y) {
-            tally[(int)o.y]++;
-        } else if (times) {
-            const Pair each = slope ? d_peak(f, o) : (Pair){0, 0};
-            total += times * peak(f, o);
-            if (slope)
-                slope->a += times * each.a, slope->b += times * each.b;
+        const bool common = (counts || !is_concave(f)) && o.y < REMEMBERED && o.y == (int)o.y;
+        const int at = common ? (int)o.y : REMEMBERED;
+        if (!peaks[at].known) {
+            peaks[at].known = common;
+            peaks[at].value = peak(f, o);
+            peaks[at].slope = slope ? d_peak(f, o) : (Pair){0, 0};
         }
+        total += peaks[at].value;
+        step->rise = peaks[at].slope.a;
+        if (slope)
+            slope->a += peaks[at].slope.a, slope->b += peaks[at].slope.b;
     }
     return total;
 }
@@ -82,6 +87,7 @@ static void score_dispersions(const Problem *p, Pair *slope) {
         const Pair direct = d_misfit(&p->family, step->seen, step->theta + step->move);
         const Pair rest = d_slopes(&p->family, step->seen, step->theta, step->shift, -step->V / 2);
         slope->a += direct.a + rest.a, slope->b += direct.b + rest.b;
+        step->rise += direct.a + rest.a;
     }
 }
 
@@ -96,12 +102,23 @@ static void report_score(const Search *s, const Problem *p, Pair slope) {
         score[weight[1] - 1] += s->density.value[1] * slope.b;
 }
 
+/* Among sparse counts the negative binomial's dispersion tells far less than a variance added to H
+ * would, and its steps would crawl. Returns the factor that the squares of its scores suggest. */
+static double sparse_share(const Search *s, const Problem *p) {
+    if (p->family.family != STSMC_NEGATIVE_BINOMIAL || !s->density.weight[0] || !s->output.score)
+        return 1;
+    double squares = 0;
+    EACH_SEEN(p, t, step)
+    squares += step->rise * step->rise;
+    return fmin(sqrt(2 * squares / p->information[s->k * s->k - 1]), 1);
+}
+
 /* A dispersion acts much as a variance added to H, for which the engine has the last weight. */
 static void report_information(const Search *s, const Problem *p) {
     const int64_t k = s->given.system.weights, last = s->k - 1;
     const int32_t *weight = s->density.weight;
     const double *value = s->density.value, *inner = p->information, b = p->family.b;
-    const double rates[] = {value[0], value[1] * 2 * p->family.a / (1 + b)};
+    const double rates[] = {value[0] * sparse_share(s, p), value[1] * 2 * p->family.a / (1 + b)};
     double *out = s->output.information + p->index * k * k, kurtosis = 0;
     for (int64_t i = 0; i < k; i++)
         for (int64_t j = 0; j < k; j++) {

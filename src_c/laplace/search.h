@@ -18,6 +18,7 @@ typedef struct {
     double move;  /* from theta to the smoothed signal */
     double V;     /* the signal's variance */
     double shift; /* from its mode to its mean, to second order */
+    double rise;  /* its share of the score of the first dispersion */
 } Step;
 
 typedef enum { SEARCHING, FOUND, FAILED } Stage;
@@ -78,15 +79,20 @@ static void expand(Search *s, Problem *p) {
     const bool concave = is_concave(&p->family);
     /* Until a line search can guard the step, no pseudo-observation is further off than two. */
     const double share = p->on_prior ? LEAST_SHARE : 0.5;
-    p->damped = false;
+    const Family family = p->family;
+    const double blend = p->blend;
+    double *y = s->y + p->row, *H = s->x + (p->row + 1) * columns - 1;
+    bool floored = false;
     EACH_SEEN(p, t, step) {
-        const Slopes at = step->slopes = slopes_at(&p->family, step->seen, step->theta);
-        const double w = at.curvature + p->blend * (at.safe - at.curvature);
+        const Slopes at = slopes_at(&family, step->seen, step->theta);
+        const double w = at.curvature + blend * (at.safe - at.curvature);
         const double least = concave ? share * fabs(at.first) + FLATTEST : LEAST_SHARE * at.safe;
-        step->H = s->x[(p->row + t + 1) * columns - 1] = 1 / (fabs(w) < least ? least : w);
-        p->damped |= !p->on_prior && w < least;
-        s->y[p->row + t] = pseudo_observation(step);
+        step->slopes = at;
+        step->H = 1 / (fabs(w) < least ? least : w);
+        y[t] = pseudo_observation(step), H[t * columns] = step->H;
+        floored |= w < least;
     }
+    p->damped = floored && !p->on_prior;
 }
 
 /* The engine's own count starts anew with each call, and a short one never reaches it. */

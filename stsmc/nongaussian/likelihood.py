@@ -70,9 +70,8 @@ class LaplaceRows(Rows):
         with np.errstate(divide="ignore", invalid="ignore"):
             signal = np.where(self.size > 0, density.nearby_signal(self.y[:, 0], self.size), np.nan)
         if density.link is not IDENTITY:
-            return Rows(
-                signal[:, None], self.x, self.start, self.length, self.centre
-            ).typical_variance
+            rows = Rows(signal[:, None], self.x, self.start, self.length, self.centre)
+            return rows.typical_variance
         typical = np.ones((len(self.start), 1))
         for i, (start, length) in enumerate(zip(self.start, self.length)):
             values = signal[start : start + length]
@@ -145,6 +144,14 @@ class LaplaceRows(Rows):
         some, space = self.take(unique), structure.space
         values = np.where(space.power > 0, space.lower, structure.some_values())
         weights = space.weights(np.tile(values, (len(unique), 1)))
+        # Most series are cleared at once: their other values resolve every diffuse direction.
+        x, others = self.x.copy(), np.where(extreme | np.isnan(y), np.nan, 0.0)[:, None]
+        x[:, self.placement.column + 1] = 1
+        plain = Rows(others, x, some.start, some.length, some.centre)
+        resolved = plain.run("loglik", structure.system, weights)["summary"]["resolved"]
+        if not len(doubtful := np.flatnonzero(resolved < structure.diffuse.shape[1])):
+            return rows
+        some, weights = some.take(doubtful), weights[doubtful]
         options = {"outputs": ["mode", "variance"], "layout": layout_for(structure)}
         out = some.run("loglik", structure.system, weights, **options)
         endless = np.flatnonzero(out["summary"]["status"] == kernels.Status.UNBOUNDED)
@@ -191,7 +198,7 @@ def estimate(
     if not size:
         x = np.zeros((count, 0))
         return Estimates(x, likelihood.values(x, np.arange(count)), ~never, never)
-    points = [default_starts(likelihood)] if defaults else []
+    points = [_distinct(default_starts(likelihood))] if defaults else []
     if starts is not None:
         points.append(structure.to_search(starts.reshape(-1, size)).reshape(count, -1, size))
     found = likelihood.maximise(np.concatenate(points, axis=1))
@@ -201,3 +208,9 @@ def estimate(
     values = structure.to_parameters(found.x)
     values[~(found.value > -np.inf)] = np.nan
     return Estimates(values, found.value, found.converged, never)
+
+
+def _distinct(starts: Array) -> Array:
+    """Blank out each start that is much like an earlier one, since every start is dear here."""
+    near = np.isclose(starts[:, :, None], starts[:, None], rtol=0.1, atol=0).all(axis=-1)
+    return np.where(np.tril(near, -1).any(axis=-1)[..., None], np.nan, starts)
