@@ -79,13 +79,18 @@ class Conditional:
         return first, weight if safe else np.maximum(-second, _OUTLIER_SHARE * weight), 0 * first
 
     def towards_mode(
-        self, y: Array, signal: Array, mean: Array, variance: Array
+        self, y: Array, signal: Array, mean: Array, variance: Array, skewed: bool = False
     ) -> tuple[Array, Array]:
-        """Return a step that raises a cell's posterior under a normal prior, and its variance."""
-        first, curvature, _ = self.expand(y, signal, safe=True)
+        """Return a step that raises a cell's posterior under a normal prior, and its variance.
+
+        With `skewed` the steps lead to where l' equals its posterior expectation. For Poisson
+        counts that is the log of the expected rate, which stays sensible when the variance is huge.
+        """
+        first, curvature, third = self.expand(y, signal, safe=True)
         shrink = 1 / (1 + variance * curvature)
-        step = (variance * first + mean - signal) * shrink
-        # As |l'''| <= |l''|, a Newton step that is shortened like this always gains.
-        return np.copysign(
-            np.log1p(np.abs(step)), step
-        ) if self.concave else step, variance * shrink
+        lean = -skewed * variance * shrink * third / (2 * curvature)
+        slope = 1 + (variance + 2 * lean**2) * curvature
+        step = (variance * first + mean + lean - signal) / slope
+        if self.concave:  # as |l'''| <= |l''|, a Newton step that is shortened like this gains
+            step = np.copysign(np.log1p(np.abs(step)), step)
+        return step, variance * shrink

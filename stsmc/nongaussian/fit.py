@@ -105,6 +105,8 @@ class LaplaceFit(Fit):
         found = self._inference.whole.smoothed()
         (mean, variance), cells = found.expectation(), found.conditional
         half = quantile_of(level) * np.sqrt(found.variance)
+        if (mean > 1e3 * np.nanmax(self._sample.y, initial=1)).any():
+            found.warn_if_vague()
         with np.errstate(over="ignore"):
             lower, upper = (
                 cells.size * cells.density.link.inverse(found.signal + side)

@@ -77,7 +77,9 @@ class LaplaceInference(Inference):
     def auxiliary_residuals(self) -> Columns:
         """Return those of the trend, and each observation's quantile residual given the others."""
         run = self.whole
-        (columns,) = decomposition.auxiliary_residuals(run)
+        (columns,) = decomposition.auxiliary_residuals(
+            run if run.conditional.concave else run.reweighted()
+        )
         signal = decomposition.signal_of(run.structure, 0)
         mode, variance = (moment[:, 0] for moment in run.sums([signal], "smoothed"))
         first, curvature, _ = run.conditional.expand(run.solution["y"], mode)

@@ -14,6 +14,7 @@ from ..components.structure import Structure
 from ..data.panel import ranges
 from ..estimation.estimate import Estimates, layout_for
 from ..estimation.likelihood import Likelihood, Rows
+from ..estimation.optimiser import Points
 from ..estimation.starts import default_starts, scanned_starts
 from .conditional import Conditional
 
@@ -181,6 +182,17 @@ class LaplaceLikelihood(Likelihood):
     ) -> dict[str, Array]:
         system, weights = self.structure.system, self.space.weights(x)
         return self.rows.take(problems).run(task, system, weights, outputs=outputs, **self._options)
+
+    def __call__(self, x: Array, problems: Array) -> Points:
+        """Return the log-likelihood with its score and information."""
+        found = super().__call__(x, problems)
+        # The information comes from the errors, so a perfect fit has none. A step must still be
+        # taken, and this much takes a variance that should fall to its bound.
+        falling = (self.space.power > 0) & (found.x > 0) & (found.score < 0)
+        least = np.where(falling, -0.01 * found.score / found.x, 0)
+        diagonal = np.einsum("pkk->pk", found.information)
+        np.maximum(diagonal, least, out=diagonal)
+        return found
 
 
 @np.errstate(all="ignore")

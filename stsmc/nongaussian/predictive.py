@@ -189,15 +189,19 @@ class Predictive:
 
         return inverse(centre + se * solve_increasing(excess, target))
 
-    def columns(self, level: float, quantiles: Sequence[float] | None = None) -> dict[str, Array]:
-        """Return the columns of a forecast."""
-        wanted, (mean, variance) = wanted_quantiles(level, quantiles), self.moments
+    def warn_if_vague(self) -> None:
+        """Warn if the log of some mean is so uncertain that the mean says little."""
         widest = self._mixed(self.variance)[self.known].max(initial=0) ** 0.5
         if self.conditional.density.link is LOG and widest > _MOST_LOG_SE:
             warn(
-                f"a forecast of the log mean has a standard error of {widest:.3g}, so its "
-                '"mean" and "se" reflect rare, huge outcomes; use quantiles=[0.5]'
+                f"the log of a mean has a standard error of {widest:.3g}, so "
+                '"mean" and "se" reflect rare, huge outcomes; use the limits, or quantiles=[0.5]'
             )
+
+    def columns(self, level: float, quantiles: Sequence[float] | None = None) -> dict[str, Array]:
+        """Return the columns of a forecast."""
+        wanted, (mean, variance) = wanted_quantiles(level, quantiles), self.moments
+        self.warn_if_vague()
         limits = dict(zip(wanted, self.quantiles([*wanted.values()])))
         return {"mean": mean, "se": np.sqrt(variance), **limits}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import kernels
 from .._types import Array
-from ..components.density import IDENTITY, Density
+from ..components.density import IDENTITY, LOG, Density
 from ..estimation.estimate import layout_for
 from ..results import decomposition
 from ..results.kalman import FilterRun
@@ -18,6 +18,9 @@ from .predictive import Predictive
 
 _SETTLED = 1e-8  # in units of the signal's filtered standard deviation, or of the link
 _MOST_SWEEPS = 100
+_VAGUE = 4.0  # a variance of the log rate, beyond which an expansion around the mode fails
+_MOST_VARIANCE = 1000.0
+_VARIATIONAL_SWEEPS = 24
 
 
 @dataclass
@@ -107,11 +110,47 @@ class LaplaceRun(FilterRun):
         """The Gaussian model with the same mode, and the same curvature there."""
         return self._expanded(self.solution["y"], self.solution["mode"], 0, safe=False)
 
+    def reweighted(self) -> FilterRun:
+        """Return one with the same mode, whose weights never vanish as Student's curvature can."""
+        return self._expanded(self.solution["y"], self.solution["mode"], 0, safe=True)
+
     @cached_property
     def at_mean(self) -> FilterRun:
         """That model, moved to the posterior's mean, from which forecasts start."""
-        found = self.solution
-        return self._expanded(found["y"], found["mode"], found["variance"], safe=False)
+        y, signal, variance = (self.solution[name] for name in ("y", "mode", "variance"))
+        found = self._expanded(y, signal, variance, safe=False)
+        length = np.array([len(y)]) if self.length is None else self.length
+        vague = np.zeros(len(length), dtype=bool)
+        vague[np.arange(len(length)).repeat(length)[variance > _VAGUE]] = True
+        if not (vague.any() and self.density.discrete and self.density.link is LOG):
+            return found
+        rows = vague.repeat(length)
+        some = replace(self, y=y[rows, None], x=self.x[rows])
+        if self.length is not None:
+            some = replace(
+                some, centre=self.centre[vague], values=self.values[vague], length=length[vague]
+            )
+        better = some._variational()
+        found.y[rows], found.x[rows] = better.y, better.x
+        return found
+
+    def _variational(self) -> FilterRun:
+        """Return the Gaussian model under which the expected rates suit the counts.
+
+        After a long run of zeros the signal's variance V at the mode is huge, and a normal
+        distribution with it would allow rates that the zeros rule out. So the mode is found with
+        each exposure raised by exp(V/2), until it gives back V (Opper and Archambeau 2009).
+        """
+        column, variance = placement_in(self.structure).column, np.zeros(len(self.y))
+        for sweep in range(_VARIATIONAL_SWEEPS):
+            x = self.x.copy()
+            x[:, column] *= np.exp(variance / 2)
+            raised = replace(self, x=x)
+            found = np.clip(np.nan_to_num(raised.solution["variance"]), 0, _MOST_VARIANCE)
+            # Whole steps would swing to and fro, and the last ones settle what swing is left.
+            share = 0.3 if sweep < _VARIATIONAL_SWEEPS // 2 else 0.15
+            variance = np.expm1((1 - share) * np.log1p(variance) + share * np.log1p(found))
+        return raised.at_mode
 
     @cached_property
     def _carrying(self) -> kernels.System:
@@ -133,7 +172,7 @@ class LaplaceRun(FilterRun):
     def sequential(self) -> tuple[FilterRun, Array, Array]:
         """A Gaussian model in which no step depends on later ones, and its predicted signal.
 
-        Each observation is expanded around its mode given the steps before it. Rather than find
+        Each observation is expanded around its signal given the steps before it. Rather than find
         those one after another, every sweep of the filter improves them all.
         """
         cells = self.conditional
@@ -143,7 +182,8 @@ class LaplaceRun(FilterRun):
             run = self._expanded(y, signal, spread, safe=True)
             mean, variance = self.predicted_signal(run)
             with np.errstate(invalid="ignore"):
-                step, spread = map(np.nan_to_num, cells.towards_mode(y, signal, mean, variance))
+                found = cells.towards_mode(y, signal, mean, variance, skewed=True)
+            step, spread = map(np.nan_to_num, found)
             signal += step
             if not (np.abs(step) > _SETTLED * (1 if cells.concave else np.sqrt(spread))).any():
                 break

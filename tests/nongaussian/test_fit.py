@@ -224,14 +224,45 @@ def test_all_zeros_give_a_warning_and_half_an_event():
         assert np.isfinite([fit.loglik, *table["se"]]).all()
 
 
+def test_a_constant_series_has_no_moving_level():
+    for density in sts.Poisson(), sts.NegativeBinomial(), sts.Gamma():
+        fit = (sts.Level() + density).fit(np.full(40, 4.0))
+        assert fit.params["level"] == 0
+        assert fit.forecast(1)["mean"].item() == pytest.approx(4, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:the log of a mean")
+def test_a_long_run_of_zeros_rules_out_large_rates():
+    y = np.r_[np.random.default_rng(0).poisson(5, 30), np.zeros(60)]
+    fit = (sts.Level() + sts.Slope() + sts.Poisson()).at(y, {"level": 0.2, "slope": 0.015})
+    ahead = fit.forecast(12)
+    assert ahead["mean"].iloc[0] < 0.1 and (ahead["upper"] == 0).all()
+    assert fit.fitted().iloc[40:].max() < 0.5
+    assert fit.smoothed_mean()["mean"].sum() == pytest.approx(y.sum(), rel=0.01)
+
+
+def test_the_size_converges_on_a_few_scattered_counts():
+    y = np.zeros(51)
+    y[[26, 41]] = 2, 1
+    model = sts.Level(0) + sts.NegativeBinomial()
+    best = max(model.loglik(y, {"irregular.size": size}) for size in np.geomspace(0.01, 1, 40))
+    assert model.fit(y).loglik >= best
+
+
+def test_a_heavy_tailed_last_value_is_no_level_break():
+    y = sts.datasets.nile().astype(float).iloc[:-6]
+    y.iloc[60] = 3000
+    assert (sts.Level() + sts.StudentT()).fit(y).outliers().index.tolist() == [1931, 1899]
+
+
 def test_separation_leaves_the_rest_of_the_fit_alone():
     rng = np.random.default_rng(0)
     y = pd.Series(rng.poisson(9, 140), pd.date_range("2024-01-01", periods=140))
-    y[y.index.dayofweek == 6] = 0
+    y[y.index.day_of_week == 6] = 0
     model = sts.Level(0) + sts.Seasonal(7, variance=0) + sts.Poisson()
     with pytest.warns(sts.FitWarning, match="first at 2024-01-07"):
         forecast = model.fit(y).forecast(7)
-    expected = [*y.groupby(y.index.dayofweek).mean()[:6], 0.5 / 20]
+    expected = [*y.groupby(y.index.day_of_week).mean()[:6], 0.5 / 20]
     assert_allclose(forecast["mean"], expected, rtol=1e-4)
     assert forecast["upper"].iloc[-1] == 0
 
