@@ -27,6 +27,8 @@ NAMES = [
     "hierarchy_scale",
     "calibration",
     "auto",
+    "counts",
+    "counts_speed",
     "impact",
     "impact_speed",
 ]

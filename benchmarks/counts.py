@@ -20,7 +20,7 @@ def collections(holdout=False):
 
     def cut(name, table, freq, h, period):
         table = np.asarray(table, float)[:, : -h if holdout else None]
-        return name, table[table[:, :-h].std(axis=1) > 0], freq, h, period
+        return name, table, freq, h, period
 
     rng = np.random.default_rng(2026)
     yield cut("Car parts", reference_data("car_parts").dropna(axis=1).T, "MS", 12, 12)
@@ -37,7 +37,8 @@ def collections(holdout=False):
     shape, t = (100, 84), np.arange(84)
     season = np.exp(0.5 * np.sin(t * np.pi / 6) + 0.4 * (t % 12 == 11))
     yield cut("Simulated: growing", rng.poisson((1 + t / 8) * season, shape), "MS", 12, 12)
-    yield cut("Simulated: overdispersed", rng.poisson(rng.gamma(1.5, 2 * season, shape)), "MS", 12, 12)
+    rates = rng.gamma(1.5, 2 * season, shape)
+    yield cut("Simulated: overdispersed", rng.poisson(rates), "MS", 12, 12)
     yield cut("Simulated: underdispersed", rng.binomial(5, 0.7, shape), "MS", 12, 12)
 
 
@@ -77,8 +78,12 @@ def theirs(model, train, h):
 
 
 def judge(columns, train, actual):
-    """The RMSSE at lag 1, the quantile loss, and the share of values in the interval."""
-    squares = ((actual - columns[0]) ** 2).mean(axis=1) / (np.diff(train) ** 2).mean(axis=1)
+    """The RMSSE at lag 1, the quantile loss, and the share of values in the interval.
+
+    A series that is constant in training has no RMSSE.
+    """
+    scale = (np.diff(train) ** 2).mean(axis=1)
+    squares = ((actual - columns[0]) ** 2).mean(axis=1)[scale > 0] / scale[scale > 0]
     if len(columns) == 1:
         return f"{np.sqrt(squares).mean():.3f}", "", ""
     errors, p = actual - columns[1:-2], DECILES[:, None, None]
@@ -94,7 +99,8 @@ def main():
     for name, table, freq, h, period in collections():
         train, actual = table[:, :-h], table[:, -h:]
         row(name, "stsmc", *judge(ours(train, freq, h), train, actual))
-        row(name, "The data's own mean and quantiles", *judge(own_quantiles(train, h), train, actual))
+        row(name, "Training data", *judge(own_quantiles(train, h), train, actual))
         for method, model in peers(period).items() if find_spec("statsforecast") else ():
-            if name == "Car parts" or method in ("IMAPA", "AutoETS"):
+            # AutoETS's seasons take minutes on the car parts, which have none to speak of.
+            if method == "IMAPA" or (method == "AutoETS") != (name == "Car parts"):
                 row(name, method, *judge(theirs(model, train, h), train, actual))
