@@ -9,6 +9,7 @@ import pandas as pd
 
 import stsmc as sts
 from stsmc.aggregation.hierarchy.base import BaseFits, Fitting
+from stsmc.aggregation.hierarchy.selection import MethodShares
 
 from .harness import bsm, duration, header, row, timed
 from .scale import megabytes
@@ -45,17 +46,22 @@ def clocked(owner, name, spent):
 
 
 def measure(count, model):
-    frame, fitting, forecasting = sales(count), [], []
-    with clocked(Fitting, "__call__", fitting), clocked(BaseFits, "forecasts", forecasting):
-        first, hierarchy = timed(lambda: sts.fit_hierarchy(frame, LEVELS, model=model, threads=2))
-        second, _ = timed(lambda: hierarchy.forecast(12))
-    rest = first + second - sum(fitting) - sum(forecasting)
-    return first, second, sum(fitting), sum(forecasting), rest, megabytes("VmHWM")
+    frame, fitting, filtering, comparing = sales(count), [], [], []
+    with (
+        clocked(Fitting, "__call__", fitting),
+        clocked(BaseFits, "forecasts", filtering),
+        clocked(BaseFits.residuals, "func", filtering),
+        clocked(MethodShares, "of", comparing),
+    ):
+        whole, hierarchy = timed(lambda: sts.fit_hierarchy(frame, LEVELS, model=model, threads=2))
+    reconciling, _ = timed(lambda: hierarchy.forecast(12))
+    parts = sum(fitting), sum(filtering), comparing[0] - filtering[-1]  # less the residuals
+    return whole, *parts, reconciling, megabytes("VmHWM")
 
 
-def main(cases=((1000, True), (10_000, True), (100_000, True), (1000, False), (10_000, False))):
-    times = ["`fit_hierarchy`", "`forecast(12)`", "Estimating", "Base forecasts", "All else"]
-    header("Leaves", "Model", *times, "Peak memory, with the input")
+def main(cases=((10_000, True), (100_000, True), (1000, False), (10_000, False))):
+    times = ["`fit_hierarchy`", "Estimating", "Own forecasts", "Comparing", "`forecast(12)`"]
+    header("Leaves", "Model", *times, "Peak memory")
     for count, given in cases:
         with multiprocessing.get_context("fork").Pool(1) as pool:
             *seconds, memory = pool.apply(measure, (count, bsm(12) if given else None))

@@ -37,10 +37,11 @@ def group_numbers(codes: Iterable[Array], count: int) -> Array:
     """Number the combinations of some columns of codes from 0, in lexical order."""
     numbers = np.zeros(count, dtype=np.int64)
     for column in codes:
+        if numbers.max() >= 2**31:  # close the gaps before they overflow
+            numbers = pd.factorize(numbers, sort=True)[0]
         numbers *= column.max() + 1
         numbers += column
-        numbers = pd.factorize(numbers, sort=True)[0]
-    return numbers
+    return pd.factorize(numbers, sort=True)[0]
 
 
 def first_rows(numbers: Array) -> Array:

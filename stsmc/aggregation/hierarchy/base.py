@@ -18,7 +18,7 @@ from ...data.calendar import Calendar
 from ...data.holiday_calendar import HolidayCalendar
 from ...model import Model
 from ...storage.files import storable
-from .leaves import Leaves, are_usable, naive_error
+from .leaves import Leaves, are_usable, naive_error, with_fallback
 from .nodes import Nodes
 
 # The residuals that estimate correlations: at most this many, in this many steps of each node.
@@ -41,14 +41,14 @@ class Fitting:
     calendar: Calendar
     model: Model | None
     log: bool
-    period: float | None
+    periods: tuple[float, ...] | None
     holidays: HolidayCalendar | None
 
     def __call__(self, y: Array, threads: int | None) -> BaseBatch:
         """Fit each row."""
         wide = pd.DataFrame(y.T, self.calendar.labels(y.shape[1]), copy=False)
         if self.model is None:
-            return auto_many(wide, self.period, holidays=self.holidays, threads=threads)
+            return auto_many(wide, self.periods, holidays=self.holidays, threads=threads)
         return self.model.fit_many(wide, threads, log=self.log)
 
 
@@ -113,6 +113,7 @@ class BaseFits:
     aggregates: BaseBatch
     fitting: Fitting
     period: int
+    horizon: int  # how far ahead the forecasts are judged
 
     @property
     def nodes(self) -> Nodes:
@@ -137,17 +138,18 @@ class BaseFits:
     def status(self) -> Array:
         """Return each node's status, with the fall-back if it has one."""
         status = self.aggregates.status.to_numpy(dtype=object, copy=True)
-        finite = np.isfinite(moments_of(self.aggregates, self.period, [0])).all(axis=(0, 1, 3))
-        status[~finite] += "; forecast by its leaves"
-        return np.concatenate([status, self.leaves.gather(Leaves.status)])
+        (moments,) = moments_of(self.aggregates, self.horizon, [0])
+        usable = are_usable(self.sums, moments, 0, self.period, self.horizon)
+        with_fallback(status, ~usable, "by its leaves")
+        return np.concatenate([status, self.leaves.gather(methodcaller("status", self.horizon))])
 
     def forecasts(self, h: int, backs: Sequence[int]) -> list[Forecasts]:
         """Return the forecasts of `h` steps from each of some numbers of steps before the end."""
         above = moments_of(self.aggregates, h, backs)
-        below = self.leaves.gather(methodcaller("forecasts", h, backs), axis=2)
+        below = self.leaves.gather(methodcaller("forecasts", h, backs, self.horizon), axis=2)
         found = []
         for back, own, leaves in zip(backs, above, below):
-            usable = are_usable(self.sums, own.sum(axis=0), back, self.period)
+            usable = are_usable(self.sums, own, back, self.period, self.horizon)
             own[:, ~usable] = 0
             mean, se = np.concatenate([own, leaves], axis=1)
             found.append(Forecasts(mean, se, usable))

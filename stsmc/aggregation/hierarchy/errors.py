@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._types import Array
-from .reconciliation import unit_rows
+from .reconciliation import row_lengths, unit_rows
 
 _FEWEST_RESIDUALS = 4
 
@@ -40,9 +40,10 @@ def error_factors(mean: Array, se: Array, residuals: Array) -> Iterator[Array]:
         shocks = np.roll(residuals, -step, axis=1)
         if step >= max(count // 4, 1):
             shocks *= signs
-        factor = unit_rows(shocks + np.sqrt(growth[:, step, None] / max(step, 1)) * earlier)
+        factor = np.sqrt(growth[:, step, None] / max(step, 1)) * earlier
+        factor += shocks
         earlier += shocks
-        yield np.multiply(factor, se[:, step, None], out=factor)
+        yield np.multiply(factor, se[:, step, None] / row_lengths(factor), out=factor)
 
 
 def _growth(mean: Array, se: Array) -> Array:

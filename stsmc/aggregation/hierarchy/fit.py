@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from numbers import Real
 from typing import Any, cast
 
 import pandas as pd
 
 from ..._types import LONGEST_HORIZON, Array, one_of, whole_number
+from ...automatic.options import Options, Periods
 from ...batch.partitions import DaskFrame, Partitioning, is_dask
-from ...data.holiday_calendar import HolidaysLike, read_holidays
+from ...data.holiday_calendar import HolidaysLike
 from ...data.keyed import Keys, read_keyed, steps_in
 from ...data.layout import distinct
 from ...data.types import TableLike
@@ -31,7 +31,7 @@ def fit_hierarchy(
     method: Method | None = None,
     *,
     log: bool = False,
-    period: float | None = None,
+    period: Periods = None,
     holidays: HolidaysLike | None = None,
     horizon: int | None = None,
     threads: int | None = None,
@@ -70,7 +70,7 @@ def fit_hierarchy(
     columns = read_columns(columns, keys)
     one_of(method, "method", (None, *METHODS))
     _check_model(model, log, period, holidays)
-    days_off = None if holidays is None else read_holidays(holidays)
+    options = Options.read(period, holidays, None)
     if horizon is not None:
         horizon = whole_number(horizon, "horizon", most=LONGEST_HORIZON)
     if lazy := is_dask(frame):
@@ -83,22 +83,21 @@ def fit_hierarchy(
         if not len(dates := distinct(frames[0][columns[0]])):
             raise ValueError("the frame has no rows")
     calendar, steps = steps_in(dates)
-    if days_off is not None and not calendar.dated:
+    if holidays is not None and not calendar.dated:
         raise ValueError(f"holidays needs dates, and {columns[0]!r} has none")
-    fitting = Fitting(calendar, model, log, period, days_off)
-    season = _season(model, period) or calendar.period
+    fitting = Fitting(calendar, model, log, options.periods, options.holidays)
+    season = _season(model, options.periods) or calendar.period
     read = partial(read_keyed, keys=keys, columns=columns, dates=dates, steps=steps)
     fit = partial(_fit_leaves, read, fitting, season, threads or (1 if lazy else None))
     leaves = _all_leaves(listed, computed(call_each(fit, frames), keep=True))
-    fits = BaseFits(leaves, fitting(leaves.sums(), threads), fitting, season)
-    horizon = horizon or usual_horizon(season, fits.steps)
-    return Hierarchy(fits, columns, method, horizon, threads=threads)
+    sums = leaves.sums()
+    horizon = horizon or usual_horizon(season, sums.shape[1])
+    fits = BaseFits(leaves, fitting(sums, threads), fitting, season, horizon)
+    return Hierarchy(fits, columns, method, threads=threads)
 
 
-def _check_model(model: Model | None, log: bool, period: float | None, holidays: object) -> None:
+def _check_model(model: Model | None, log: bool, period: Periods, holidays: object) -> None:
     if model is None:
-        if period is not None and not (isinstance(period, Real) and 1 <= period < LONGEST_HORIZON):
-            raise ValueError(f"period must be a number of steps, not {period!r}")
         if log:
             raise ValueError("log=True needs a model; without one, each node chooses its own scale")
     elif not isinstance(model, Model):
@@ -114,10 +113,10 @@ def _check_model(model: Model | None, log: bool, period: float | None, holidays:
         )
 
 
-def _season(model: Model | None, period: float | None) -> int | None:
+def _season(model: Model | None, periods: Sequence[float] | None) -> int | None:
     if model is not None:
         return assembler_of(model).seasonal_period
-    return None if period is None else round(period)
+    return None if periods is None else round(periods[0])
 
 
 def _fit_leaves(

@@ -45,12 +45,11 @@ class Hierarchy(Reported, Storable):
         fits: BaseFits,
         columns: tuple[Hashable, Hashable],
         method: Method | None,
-        horizon: int,
         selection: MethodShares | None = None,
         threads: int | None = None,
     ) -> None:
         self._fits, self._nodes, self._columns = fits, fits.nodes, columns
-        self._method, self._horizon, self._threads = method, horizon, threads
+        self._method, self._horizon, self._threads = method, fits.horizon, threads
         self._selection = selection
         self._latest: Forecasts | None = None  # the nodes' own, as far as the horizon
         if method is None:  # A given method needs the comparison only for the table.
@@ -59,11 +58,7 @@ class Hierarchy(Reported, Storable):
     def _arguments(self) -> dict[str, Any]:
         leaves = replace(self._fits.leaves, parts=computed(self._fits.leaves.parts))
         given = {"fits": replace(self._fits, leaves=leaves), "columns": self._columns}
-        return given | {
-            "method": self._method,
-            "horizon": self._horizon,
-            "selection": self._selection,
-        }
+        return given | {"method": self._method, "selection": self._selection}
 
     def _verify(self) -> None:
         fits, nodes = self._fits, self._nodes
@@ -141,7 +136,7 @@ class Hierarchy(Reported, Storable):
             base = self._fits.forecasts(h, [0])[0]
         else:
             base = self._latest = self._latest or self._fits.forecasts(self._horizon, [0])[0]
-        reconciler = reconciler_for(self._fits, base, self._horizon)
+        reconciler = reconciler_for(self._fits, base)
         return Forecasts(base.mean[:, :h], base.se[:, :h], base.usable), reconciler
 
     def _reconciled(self, h: int, method: str | None) -> tuple[Reconciler, Array, Iterator[Array]]:
@@ -160,7 +155,10 @@ class Hierarchy(Reported, Storable):
             known = np.append(usable, np.ones(self._nodes.n_leaves, dtype=bool))[:, None]
             return np.where(known, mean, np.nan), np.where(known, se**2, np.nan)
         _, leaves, errors = self._reconciled(h, method)
-        variances = [np.einsum("ij,ij->i", f, f) for f in map(self._nodes.summed, errors)]
+        variances = [
+            np.concatenate([np.einsum("ij,ij->i", f, f) for f in (self._nodes.summing @ own, own)])
+            for own in errors
+        ]
         return self._nodes.summed(leaves), np.column_stack(variances)
 
     def _described(
@@ -253,7 +251,7 @@ class Hierarchy(Reported, Storable):
         keys, y = read_keyed(frame, named, self._columns, dates, steps)
         values = np.full((self._nodes.n_leaves, y.shape[1]), np.nan)
         values[self._nodes.find(keys)] = y
-        settings = self._method, self._horizon, self._selection, self._threads
+        settings = self._method, self._selection, self._threads
         return type(self)(fits.updated(values, self._threads), self._columns, *settings)
 
     def plot_forecast(

@@ -10,11 +10,13 @@ from scipy import sparse
 from ..._types import Array
 from ...batch.aligned import data_of, moments_of, residuals_of
 from ...batch.base import BaseBatch
+from ...batch.panel_fit import OK
 from ...data.keyed import Keys
 from ...storage.files import storable
 from .gaps import filled, has_stopped
 
 _LEAST_RECENT = 4
+_WILDEST = 100  # times the largest value ever seen
 
 
 @storable
@@ -50,13 +52,14 @@ class Leaves:
         y = filled(np.where(self.stopped[:, None], np.nan, self.observed), self.period)
         return np.maximum(y, 0, out=y, where=self.never_negative[:, None])
 
-    def status(self) -> Array:
+    def status(self, horizon: int) -> Array:
         """Return each leaf's status, with the fall-back if it has one."""
         status = self.batch.status.to_numpy(dtype=object, copy=True)
-        lacking = ~np.isfinite(moments_of(self.batch, self.period, [0])).all(axis=(0, 1, 3))
-        empty = np.isnan(self.observed).all(axis=1)
-        status[lacking & ~empty] += "; forecast by its recent mean"
-        status[empty] += "; forecast as zero"
+        (moments,) = moments_of(self.batch, horizon, [0])
+        lacking = ~are_usable(self.observed, moments, 0, self.period, horizon)
+        empty = np.asarray(np.isnan(self.observed).all(axis=1))
+        with_fallback(status, lacking & ~empty, "by its recent mean")
+        with_fallback(status, empty, "as zero")
         status[self.stopped] = "stopped; forecast as zero"
         return status
 
@@ -66,12 +69,13 @@ class Leaves:
         guessed = np.where(np.isnan(self.observed), size, 0)
         return np.stack([summing @ self.complete, summing @ size, summing @ guessed])
 
-    def forecasts(self, h: int, backs: Sequence[int]) -> Array:
+    def forecasts(self, h: int, backs: Sequence[int], horizon: int) -> Array:
         """Return finite moments, in the form of `moments_of`."""
         moments = moments_of(self.batch, h, backs)
-        zero = self.stopped | ~np.nan_to_num(self.observed).any(axis=1)
-        for back, (mean, se) in zip(backs, moments):
-            if (lacking := ~are_usable(self.observed, mean + se, back, self.period)).any():
+        zero = self.stopped | ~(np.abs(self.observed) > 0).any(axis=1)
+        for back, own in zip(backs, moments):
+            mean, se = own
+            if (lacking := ~are_usable(self.observed, own, back, self.period, horizon)).any():
                 end = self.observed.shape[1] - back
                 recent = self.complete[lacking, max(end - max(self.period, _LEAST_RECENT), 0) : end]
                 mean[lacking] = recent.mean(axis=1, keepdims=True)
@@ -100,12 +104,24 @@ class Leaves:
         return replace(self, batch=self.batch.update(new.T))
 
 
-def are_usable(y: Array, forecasts: Array, back: int, period: int) -> Array:
-    """Return which rows' forecasts are finite and, if made in the past, rest on enough data."""
-    usable = np.isfinite(forecasts).all(axis=1)
+def are_usable(y: Array, moments: Array, back: int, period: int, horizon: int) -> Array:
+    """Return which rows' forecasts are finite, and of a credible size as far as the horizon.
+
+    One wild leaf, such as a rare count whose log is all but unknown, would spoil every total.
+    """
+    size = np.abs(moments).sum(axis=0)
+    largest = np.fmax.reduce(np.abs(y), axis=1)
+    wild = (size[:, :horizon].max(axis=1) > _WILDEST * largest) & (largest > 0)
+    usable = np.isfinite(size).all(axis=1) & ~wild
     if back:  # A late starter's model would at first know next to nothing of its states.
         usable &= np.count_nonzero(~np.isnan(y[:, :-back]), axis=1) > period + 2
     return np.asarray(usable)
+
+
+def with_fallback(status: Array, lacking: Array, fallback: str) -> None:
+    """Add to some statuses how those nodes are forecast, and why if the fit itself went well."""
+    status[lacking & (status == OK)] = "no credible forecast"
+    status[lacking] += f"; forecast {fallback}"
 
 
 def naive_error(y: Array, period: int) -> Array:

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import blas
 from scipy.sparse.linalg import splu
 
 from ..._types import Array
@@ -36,7 +37,8 @@ class Projection:
         self._rows = np.flatnonzero(usable & (beneath > 0))
         self._summing = summing = nodes.summing[self._rows]
         own = np.maximum(above, _LEAST_OWN_SHARE * beneath)[self._rows]
-        self._solve = _solver(summing.multiply(self._below) @ summing.T, own)
+        self._spreading = sparse.csr_array(summing.multiply(self._below).T)  # the leaves' D A'
+        self._solve = _solver(summing @ self._spreading, own)
         self._factor = factor
         if factor is not None:
             self._incoherent = self._incoherence(factor)
@@ -55,8 +57,7 @@ class Projection:
             shared = linalg.lu_solve(self._inner, self._incoherent.T @ multipliers)
             multipliers -= self._solved @ shared
             leaves = leaves - self._factor[-len(leaves) :] @ shared
-        change = self._summing.T @ multipliers
-        change *= self._below[:, None]
+        change = self._spreading @ multipliers
         return np.add(change, leaves, out=change)
 
 
@@ -76,18 +77,23 @@ def shrinkage(scaled: Array) -> float:
     """
     steps, squares = scaled.shape[1], scaled**2
     correlations = np.sum((scaled.T @ scaled) ** 2) - np.sum(squares.sum(axis=1) ** 2)
-    products = np.sum(squares.sum(axis=0) ** 2) - np.sum(squares**2)
+    products = np.sum(squares.sum(axis=0) ** 2) - np.einsum("ij,ij->", squares, squares)
     if steps < 2 or correlations <= 0:
         return 1.0
     noise = (steps * products - correlations) / (steps - 1)
     return float(np.clip(noise / correlations, _LEAST_SHRINKAGE, 1))
 
 
+def row_lengths(values: Array) -> Array:
+    """Return each row's length, in a column; one for a row of zeros."""
+    length = np.sqrt(np.einsum("ij,ij->i", values, values))
+    return np.where(length > 0, length, 1)[:, None]
+
+
 def unit_rows(values: Array) -> Array:
     """Return rows of length one, with zeros for NaN; a row of zeros stays so."""
-    values = np.nan_to_num(values)
-    length = np.sqrt(np.einsum("ij,ij->i", values, values))
-    return np.divide(values, np.where(length > 0, length, 1)[:, None], out=values)
+    values = np.where(np.isnan(values), 0, values)
+    return np.divide(values, row_lengths(values), out=values)
 
 
 class Reconciler:
@@ -101,7 +107,7 @@ class Reconciler:
     variance : ndarray
         Of each node's errors. A leaf that has none keeps its forecast under every method.
     residuals : ndarray
-        Each node's standardised errors, with a column a step.
+        Each node's standardised errors, with a column a step and zero for none.
     never_negative : ndarray
         The leaves that must stay so.
     """
@@ -130,10 +136,10 @@ class Reconciler:
         total = np.zeros((self.nodes.n_leaves, errors.shape[1]))
         for method, weight in weights.items():
             if method == "shrunk":  # On the errors that it was estimated from, it looks too good.
-                for half, projection in self._from_other_half:
-                    total[:, half] += weight * projection(errors[:, half])
+                found = np.hstack([other(errors[:, half]) for half, other in self._from_other_half])
             else:
-                total += weight * self._apply(method, errors, base)
+                found = self._apply(method, errors, base)
+            total = blas.daxpy(found.ravel(), total.ravel(), a=weight).reshape(total.shape)
         return total
 
     def without_negatives(self, leaves: Array) -> Array:
@@ -175,7 +181,7 @@ class Reconciler:
         return Projection(self.nodes, self.usable, diagonal * self._movable)
 
     def _shrunk(self, residuals: Array) -> Projection:
-        scaled = unit_rows(residuals) * (self.variance > 0)[:, None]
+        scaled = residuals * ((self.variance > 0)[:, None] / row_lengths(residuals))
         share = shrinkage(scaled)
         diagonal = self.variance * np.where(scaled.any(axis=1), share, 1)
         scaled *= np.sqrt((1 - share) * self.variance)[:, None]
@@ -198,6 +204,7 @@ class Reconciler:
             size = movable * np.where(self.never_negative, forecasts.clip(0), abs(forecasts) + sd)
             whole = summing @ size
             share = size / np.where((whole > 0) & self.usable[rows, None], whole, np.inf)[parent]
-            leaves += share * (values[rows] - summing @ leaves)[parent]
-            forecasts += share * (base[rows] - summing @ forecasts)[parent]
+            for moved, target in (leaves, values), (forecasts, base):
+                excess = (target[rows] - summing @ moved).take(parent, axis=0)
+                moved += np.multiply(excess, share, out=excess)
         return leaves

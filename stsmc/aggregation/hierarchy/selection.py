@@ -34,9 +34,9 @@ def origins_of(steps: int, period: int, horizon: int) -> list[int]:
     return np.unique(np.linspace(horizon, furthest, _ORIGINS).round().astype(int))[::-1].tolist()
 
 
-def reconciler_for(fits: BaseFits, base: Forecasts, horizon: int, back: int = 0) -> Reconciler:
+def reconciler_for(fits: BaseFits, base: Forecasts, back: int = 0) -> Reconciler:
     """Return the methods, as they are estimated `back` steps before the end."""
-    variance = np.mean(base.se[:, :horizon] ** 2, axis=1)
+    variance = np.mean(base.se[:, : fits.horizon] ** 2, axis=1)
     known = fits.residuals[:, : max(fits.residuals.shape[1] - back, 0)]
     residuals = usable_residuals(known)
     return Reconciler(fits.nodes, base.usable, variance, residuals, fits.never_negative)
@@ -49,21 +49,23 @@ class RollingErrors:
         self.nodes, size = fits.nodes, len(METHODS) + 1
         self.products, count = np.zeros((len(self.nodes), size, size)), np.zeros(len(self.nodes))
         for back, base in past.items():
-            horizon = base.mean.shape[1]
-            actual = fits.actual(horizon, back)
-            reconciler = reconciler_for(fits, base, horizon, back)
+            actual, reconciler = fits.actual(fits.horizon, back), reconciler_for(fits, base, back)
             found = [self.nodes.summed(reconciler.means(method, base.mean)) for method in METHODS]
-            errors = np.stack([*found, base.mean], axis=1) - actual[:, None]
+            errors = np.stack([*found, base.mean], axis=1)
+            errors -= actual[:, None]
             errors[: len(base.usable)][~base.usable] = np.nan
-            count += np.count_nonzero(~np.isnan(errors[:, 0]), axis=1)
-            np.nan_to_num(errors, copy=False)
+            unknown = np.isnan(errors[:, :1])
+            count += np.count_nonzero(~unknown, axis=(1, 2))
+            np.copyto(errors, 0, where=unknown)
             self.products += errors @ errors.swapaxes(1, 2)
         scale = np.where(count > 0, count, np.nan) * fits.naive_error(min(past))
         self.products /= scale[:, None, None]
 
     def rmsse(self, weights: Array) -> Array:
         """Return, by level, the root mean squared scaled error of a blend of methods."""
-        each = np.sqrt(np.maximum(self.products @ weights @ weights, 0))
+        each = np.sqrt(
+            np.maximum(self.products.reshape(len(self.nodes), -1) @ np.kron(weights, weights), 0)
+        )
         known = ~np.isnan(each)
         starts = [rows.start for rows in self.nodes.rows]
         total, count = np.add.reduceat([np.where(known, each, 0), known], starts, axis=1)

@@ -165,6 +165,30 @@ def test_awkward_leaves(awkward, model):
     assert (draws.iloc[:, 4:] >= 0).all(axis=None)
 
 
+def test_a_wild_leaf_does_not_spoil_the_totals():
+    y = leaves()
+    y[0] = np.exp(np.random.default_rng(0).normal(-10, 6, 64))  # its lognormal mean is absurd
+    hierarchy = fit(as_frame(y), log=True, method="bottom-up")
+    assert hierarchy.status["status"][9] == "no credible forecast; forecast by its recent mean"
+    total = hierarchy.forecast(4)[:4]
+    assert (total["se"] < 0.05 * total["mean"]).all()
+
+
+def test_holidays_and_periods_reach_every_node(tmp_path):
+    days = pd.date_range("2021", "2023-12-20")
+    dip = 1 - 0.5 * ((days.month == 12) & (days.day == 25))
+    y = dip * (100 + np.random.default_rng(0).normal(size=(2, len(days))))
+    frame = pd.DataFrame(y.T, days.rename("ds")).melt(
+        var_name="shop", value_name="y", ignore_index=False
+    )
+    hierarchy = sts.fit_hierarchy(
+        frame.reset_index(), [["shop"]], period=(7, 365.25), holidays="US"
+    )
+    hierarchy.save(tmp_path / "file")
+    christmas = sts.load(tmp_path / "file").forecast(5)["mean"][4::5]
+    assert_allclose(christmas, [100, 50, 50], rtol=0.15)
+
+
 def test_a_gap_is_not_a_zero_in_the_parent():
     y = leaves()
     expected = fit(as_frame(y), method="top-down").forecast(4)[:4]
@@ -239,6 +263,8 @@ def test_the_plot(hierarchy):
         ({"columns": ("ds", "shop")}, "both levels and columns"),
         ({"method": "ols"}, "method must be one of"),
         ({"model": LOCAL + sts.Regression("x")}, "no value for an aggregate"),
+        ({"holidays": "US"}, "add Holidays"),
+        ({"model": None, "period": 0}, "period must be"),
         ({"model": None, "log": True}, "needs a model"),
         ({"frame": as_frame(leaves())[:0]}, "no rows"),
         ({"frame": as_frame(leaves()).assign(kind=None)}, "a row has no 'kind'"),
