@@ -1,4 +1,6 @@
-"""Hierarchies: accuracy and speed on Australian tourism, and the coverage of intervals."""
+"""Accuracy and speed on the hierarchy of Australian tourism, beside the peers on one core."""
+
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -15,129 +17,80 @@ LEVELS = [
     ["state", "purpose"],
     ["state", "region", "purpose"],
 ]
-COLUMNS, H = ("quarter", "trips"), 8
+PEERS = ["AutoETS, not reconciled", "AutoETS, bottom-up", "AutoETS, OLS", "AutoETS, shrunk MinT"]
 
 
 def tourism():
-    trips = reference_data("australian_tourism").reset_index()
-    return trips.assign(quarter=pd.PeriodIndex(trips["quarter"], freq="Q").to_timestamp())
+    trips = reference_data("australian_tourism").reset_index().rename(columns={"trips": "y"})
+    return trips.assign(ds=pd.PeriodIndex(trips.pop("quarter"), freq="Q").to_timestamp())
 
 
-def by_level(frame, levels, time, value):
+def by_level(frame, levels):
     """For each level, a table with a row a node, in the order of a hierarchy's results."""
-    return [
-        frame.groupby([*keys, time])[value].sum().unstack()
-        if keys
-        else frame.groupby(time)[value].sum().to_frame().T
-        for keys in [[], *levels]
-    ]
+    total = frame.groupby("ds")["y"].sum().to_frame().T
+    return [total, *(frame.groupby([*keys, "ds"])["y"].sum().unstack() for keys in levels)]
 
 
-def rmsse(tables, means, end):
+def rmsse(tables, means, end, period):
     """By level, for forecasts with a row a node, from the first `end` steps."""
     y = np.vstack(tables)
-    scale = np.mean((y[:, 4:end] - y[:, : end - 4]) ** 2, axis=1)
-    each = np.sqrt(np.mean((y[:, end : end + H] - means) ** 2, axis=1) / scale)
-    return [part.mean() for part in np.split(each, np.cumsum([*map(len, tables)])[:-1])]
+    scale = np.mean((y[:, period:end] - y[:, : end - period]) ** 2, axis=1)
+    squares = np.mean((y[:, end:][:, : means.shape[1]] - means) ** 2, axis=1)
+    each = np.sqrt(squares / np.where(scale > 0, scale, np.nan))
+    return [np.nanmean(part) for part in np.split(each, np.cumsum([*map(len, tables)])[:-1])]
 
 
-def peer_forecasts(trips, tables):
-    """AutoETS on every node, reconciled by ordinary least squares and by shrunk MinT."""
+def peer_forecasts(frame, levels, h, period):
+    """AutoETS on every node, and the same reconciled by hierarchicalforecast."""
     from hierarchicalforecast.core import HierarchicalReconciliation
-    from hierarchicalforecast.methods import MinTrace
+    from hierarchicalforecast.methods import BottomUp, MinTrace
     from hierarchicalforecast.utils import aggregate
     from statsforecast import StatsForecast
     from statsforecast.models import AutoETS
 
-    frame = trips.rename(columns=dict(zip(COLUMNS, ["ds", "y"]))).assign(total="total")
-    nodes, summing, tags = aggregate(frame, [["total", *keys] for keys in [[], *LEVELS]])
-    models = StatsForecast([AutoETS(season_length=4)], freq="QS", n_jobs=2)
-    base = models.forecast(df=nodes, h=H, fitted=True)
-    found = HierarchicalReconciliation([MinTrace("ols"), MinTrace("mint_shrink")]).reconcile(
+    specification = [["total", *keys] for keys in [[], *levels]]
+    nodes, summing, tags = aggregate(frame.assign(total="total"), specification)
+    models = StatsForecast([AutoETS(season_length=period)], pd.infer_freq(frame["ds"].unique()))
+    base = models.forecast(df=nodes, h=h, fitted=True)
+    methods = [BottomUp(), MinTrace("ols"), MinTrace("mint_shrink")]
+    found = HierarchicalReconciliation(methods).reconcile(
         Y_hat_df=base, Y_df=models.forecast_fitted_values(), S_df=summing, tags=tags
     )
-    names = ["total", *("/".join(["total", *np.ravel(k)]) for t in tables[1:] for k in t.index)]
+    keys = [key for table in by_level(frame, levels)[1:] for key in table.index]
+    names = ["total", *("/".join(["total", *map(str, np.ravel(key))]) for key in keys)]
     found = found.set_index("unique_id").loc[names].filter(like="AutoETS")
-    labels = ["AutoETS, not reconciled", "AutoETS, OLS", "AutoETS, shrunk MinT"]
-    return dict(zip(labels, found.to_numpy().T.reshape(3, -1, H)))
+    return dict(zip(PEERS, found.to_numpy().T.reshape(len(PEERS), -1, h)))
 
 
-def own_forecasts(trips):
-    hierarchy = sts.fit_hierarchy(trips, LEVELS, COLUMNS, threads=2)
-    return hierarchy, hierarchy.forecast(H)
+def compared(frame, levels, end, h, period):
+    """Each method's RMSSE by level, and the times of stsmc and of any peers."""
+    tables = by_level(frame, levels)
+    past = frame[frame["ds"] < tables[0].columns[end]]
 
+    def ours():
+        hierarchy = sts.fit_hierarchy(past, levels, threads=1)
+        return hierarchy, hierarchy.forecast(h)
 
-def accuracy(peers=True):
-    trips, scores, times = tourism(), {}, {"stsmc": [], "peers": []}
-    tables = by_level(trips, LEVELS, *COLUMNS)
-    own_forecasts(trips)  # loads what the first call needs
-    for end in (72, 68, 64):
-        past = trips[trips["quarter"] < tables[0].columns[end]]
-        seconds, (hierarchy, default) = timed(lambda past=past: own_forecasts(past))
-        times["stsmc"].append(seconds)
-        frames = {"Default": default}
-        frames |= {f'`"{m}"`': hierarchy.forecast(H, method=m) for m in ("base", *METHODS)}
-        means = {name: frame["mean"].to_numpy().reshape(-1, H) for name, frame in frames.items()}
-        if peers:
-            seconds, found = timed(lambda past=past: peer_forecasts(past, tables))
-            times["peers"].append(seconds)
-            means |= found
-        for name, mean in means.items():
-            scores.setdefault(name, []).append(rmsse(tables, mean, end))
-    header("RMSSE", "Total", "State", "Purpose", "Region", "State by purpose", "Leaves", "Mean")
-    for name, listed in scores.items():
-        row(name, *(f"{x:.3f}" for x in [*np.mean(listed, axis=0), np.mean(listed)]))
-    if peers:
-        ours, theirs = map(np.median, times.values())
-        print(f"\nAn origin: {duration(ours)}; the peers {duration(theirs)}; {theirs / ours:.0f}x")
-
-
-def correlated_leaves(rng, common, group):
-    """Monthly leaves in 4 groups of 6, whose level shocks and noise are partly shared."""
-
-    def shocks():
-        parts = [rng.normal(size=(count, 132)).repeat(24 // count, axis=0) for count in (1, 4, 24)]
-        return np.tensordot(np.sqrt([common, group, 1 - common - group]), parts, 1)
-
-    season = np.tile(rng.normal(size=(24, 12)), 11)
-    y = (100 + 0.4 * shocks().cumsum(axis=1) + season + shocks()) * rng.lognormal(size=(24, 1))
-    keys = [range(4), range(6), pd.date_range("2000", periods=132, freq="MS")]
-    index = pd.MultiIndex.from_product(keys, names=["group", "kind", "ds"])
-    return pd.Series(y.ravel(), index, name="y").reset_index()
-
-
-def coverage(repeats=100):
-    levels = [["group"], ["kind"], ["group", "kind"]]
-    given = sts.Level() + sts.Seasonal(12) + sts.Irregular()
-    header("95% intervals, 1 to 12 months ahead", "Model", "Total", "Group", "Kind", "Leaves")
-    designs = {
-        "Independent": (0, 0),
-        "Correlation 0.1": (0.1, 0),
-        "0.4, and 0.8 within a group": (0.4, 0.4),
-    }
-    for name, shares in designs.items():
-        for model in (given, None):
-            rng, covered = np.random.default_rng(0), []
-            for _ in range(repeats):
-                frame = correlated_leaves(rng, *shares)
-                tables = by_level(frame, levels, "ds", "y")
-                found = sts.fit_hierarchy(
-                    frame[frame["ds"] < "2010"], levels, model=model
-                ).forecast(12)
-                actual = pd.Series(np.vstack(tables)[:, 120:].ravel())
-                inside = actual.between(found["lower"], found["upper"])
-                covered.append(
-                    inside.groupby(np.repeat(range(4), [12 * len(t) for t in tables])).mean()
-                )
-            row(
-                name,
-                "given" if model else "automatic",
-                *(f"{x:.1%}" for x in np.mean(covered, axis=0)),
-            )
+    seconds, (hierarchy, default) = timed(ours)
+    frames = {"Default": default}
+    frames |= {f'`"{m}"`': hierarchy.forecast(h, method=m) for m in ("base", *METHODS)}
+    means = {name: each["mean"].to_numpy().reshape(-1, h) for name, each in frames.items()}
+    theirs, found = np.nan, {}
+    if find_spec("hierarchicalforecast"):
+        theirs, found = timed(lambda: peer_forecasts(past, levels, h, period))
+    scores = {name: rmsse(tables, mean, end, period) for name, mean in (means | found).items()}
+    return pd.DataFrame(scores).T, (seconds, theirs)
 
 
 def main():
     if reference_data("australian_tourism") is None:
-        print("../shared/data is absent")
-    else:
-        accuracy()
+        return print("../shared/data is absent")
+    trips = tourism()
+    compared(trips[trips["state"] == "ACT"], [["purpose"]], 72, 8, 4)  # loads what is needed
+    scores, times = zip(*(compared(trips, LEVELS, end, 8, 4) for end in (72, 68, 64)))
+    header("RMSSE", "Total", "State", "Purpose", "Region", "State by purpose", "Leaves", "Mean")
+    for name, own in (sum(scores) / len(scores)).iterrows():
+        row(name, *(f"{x:.3f}" for x in [*own, own.mean()]))
+    ours, theirs = np.median(times, axis=0)
+    peers = f"; the peers {duration(theirs)}; {theirs / ours:.0f}x" if theirs > 0 else ""
+    print(f"\nAn origin: {duration(ours)}{peers}")
