@@ -24,6 +24,8 @@ NAMES = [
     "power",
     "periodic",
     "hierarchy",
+    "hierarchy_others",
+    "hierarchy_coverage",
     "hierarchy_scale",
     "calibration",
     "auto",
