@@ -85,7 +85,7 @@ class Block:
         The directions in which the initial state is diffuse.
     prompt : int
         If the first observations show those directions clearly, the rank of that claim: 1 for
-        the trend, the period for a whole seasonal. 0 is always safe.
+        the trend, the period for a whole seasonal or a part of one. 0 is always safe.
     drives : str, optional
         The role of a component whose first state grows each step by this one's first state.
     coefficients : sequence

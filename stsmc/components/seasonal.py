@@ -106,6 +106,24 @@ class Seasonal(Component):
         }
         return [j for j in harmonics_of(self) if taken and j / self._cycle in taken]
 
+    def _whole_period(self, components: Sequence[Component]) -> int:
+        """Return the longest period whose every frequency this and other seasonals divide up.
+
+        Together they are one whole seasonal, which its first period shows clearly. 0 if none.
+        """
+        seasonals, periods = [c for c in components if isinstance(c, Seasonal)], [0]
+        for whole in seasonals:
+            outside = [
+                other
+                for other in seasonals
+                if whole._cycle % other._cycle
+                or (other.clock == "local") != (whole.clock == "local")
+            ]
+            complete = whole.period % 1 == 0 and len(harmonics_of(whole)) == whole.period // 2
+            if complete and self not in outside and not whole._shared(outside):
+                periods.append(int(whole.period))
+        return max(periods)
+
     def default_name(self, components: Sequence[Component]) -> str:
         """Add the period to the name if there are several seasonals."""
         several = sum(other.role == "seasonal" for other in components) > 1
@@ -204,7 +222,8 @@ class Seasonal(Component):
                 _wave_table(self._cycle, shared, states).T @ diffuse, 1e-9
             )
         turn = np.roll(np.eye(s), 1, axis=0)
-        return Block(s, terms, weights, diffuse, prompt=s * (not shared), chart=chart, turn=turn)
+        prompt = self._whole_period(setting.components)
+        return Block(s, terms, weights, diffuse, prompt=prompt, chart=chart, turn=turn)
 
     def _waves(self, setting: Setting, harmonics: list[int]) -> Block:
         first = _wave_table(self._cycle, harmonics, np.arange(2))
@@ -213,7 +232,7 @@ class Seasonal(Component):
         pairs, turn = states[: count - 1 : 2], np.diag(np.repeat(cos, 2)[:count])
         turn[pairs + 1, pairs], turn[pairs, pairs + 1] = sin, -sin
         terms = variance_terms(self.variance, setting, Term("Q", 1.0, states, states))
-        start: Any = {"diffuse": np.eye(count), "prompt": (count + 1) * (count + 1 == self.period)}
+        start: Any = {"diffuse": np.eye(count), "prompt": self._whole_period(setting.components)}
         if steps * count > _LARGEST_TABLE:
             # The pattern of Z takes too long to repeat, so let T turn the pairs instead.
             terms += [Term("Z", 1.0, 0 * states[::2], states[::2]), as_term("T", turn.T)]

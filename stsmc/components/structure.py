@@ -139,7 +139,7 @@ class Structure:
                 continue
             directions = np.zeros((self.states, block.diffuse.shape[1]))
             directions[placed.state : placed.state + block.states] = block.diffuse
-            # Only one seasonal can be prompt: the frequencies of two may lie close together.
+            # Only one whole seasonal can be prompt: the frequencies of two may lie close.
             rivals = [p for p in self.placed if p.series == placed.series]
             if block.prompt == 1 or block.prompt == max(1, *(p.block.prompt for p in rivals)):
                 prompt.append(directions)

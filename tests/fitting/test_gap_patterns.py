@@ -56,3 +56,12 @@ def test_every_covariance_of_the_one_pair_that_never_overlaps_is_named():
         sts.SUTSE(part).fit(pd.DataFrame({"a": a[:40], "b": b, "c": c[40:]}))
     (message,) = (str(warning.message) for warning in caught)
     assert all(f"{name}[a,c]" in message for name in params) and ",b]" not in message
+
+
+@pytest.mark.parametrize("form", ["dummy", "trigonometric"])
+def test_seasonals_that_make_up_a_whole_one_count_the_seasons_seen(form):
+    model = sts.Level() + sts.Seasonal(24, form) + sts.Seasonal(168, form) + sts.Irregular()
+    params = {"level": 1e-2, "seasonal24": 1e-4, "seasonal168": 1e-6, "irregular": 1}
+    y = model.simulate(800, params, seed=0).mask(np.random.default_rng(0).random(800) < 0.5)
+    with pytest.warns(UserWarning, match="do not determine"):
+        assert model.at(y, params).n_diffuse == len(set(y.dropna().index % 168)) < 168
