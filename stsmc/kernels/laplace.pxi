@@ -112,7 +112,7 @@ def laplace(
     cdef Poll state = Poll(0, <void *> raised)
     cdef stsmc_options options = stsmc_options(
         sizeof(stsmc_options), NULL, 0, METHODS[method], 0, chosen_isa, LAYOUTS[layout],
-        poll, &state,
+        poll, &state, 0,
     )
     check_call(stsmc_laplace_workspace(&system.system, &density, &data, &options, &needed))
     if needed + 8.0 * (2 * rows + problems * k * (k + 1)) > byte_limit:
