@@ -20,9 +20,8 @@ def bsm(period):
 def machine():
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    packages = ", ".join(
-        f"{p} {version(p)}" for p in ("stsmc", "statsmodels", "ssfortran", "numpy")
-    )
+    peers = [f"{p} {version(p)}" for p in ("statsmodels", "ssfortran", "numpy")]
+    packages = ", ".join([f"stsmc {sts.__version__}", *peers])
     processor = found[1] if found else platform.processor()
     return f"{processor}, {sts.kernels.instruction_set()}; {packages}"
 

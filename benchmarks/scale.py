@@ -2,6 +2,7 @@
 
 import multiprocessing
 import re
+import time
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 import stsmc as sts
 
-from .harness import BSM_PARAMS, bsm, duration, header, row, timed
+from .harness import BSM_PARAMS, bsm, duration, header, row
 
 
 def megabytes(field):
@@ -17,11 +18,12 @@ def megabytes(field):
 
 
 def measured(call):
-    """The time, the result, and how far resident memory rose above its level before the call."""
+    """The processor time, the result, and how far resident memory rose during the call."""
     Path("/proc/self/clear_refs").write_text("5")
     before = megabytes("VmRSS")
-    seconds, result = timed(call)
-    return seconds, result, megabytes("VmHWM") - before
+    start = time.process_time()
+    result = call()
+    return time.process_time() - start, result, megabytes("VmHWM") - before
 
 
 def many(count, frame=False):
@@ -53,7 +55,7 @@ def aggregated(count):
 
 def report(cases):
     """Run each function on its arguments in a new process, and print the rows that it returns."""
-    header("Work", "Time", "Memory beyond input and output")
+    header("Work", "Processor time", "Memory beyond input and output")
     for function, *arguments in cases:
         with multiprocessing.get_context("fork").Pool(1) as pool:
             for name, seconds, memory in pool.apply(function, arguments):
