@@ -83,9 +83,11 @@ class Panel:
         kept = self.length[series] - skip
         length = kept + extra
         source = ranges(self.start[series] + skip, kept)
-        target = ranges(np.cumsum(length) - length, kept) if np.any(extra) else slice(None)
+        target = ranges(np.cumsum(length) - length, kept) if np.any(extra) else None
 
         def move(values: Array) -> Array:
+            if target is None:
+                return values.take(source).astype(float, copy=False)
             moved = np.full(length.sum(), np.nan)
             moved[target] = values[source]
             return moved
