@@ -168,7 +168,8 @@ def find_breaks(parts: Split, threshold: float, pace: Pace) -> Breaks:
         away = sign * (trend[jump : jump + pace.patience] - trend[first - 1]) / noise[first]
         if len(back := np.flatnonzero(away < np.maximum(2, _UNDONE * np.maximum.accumulate(away)))):
             # What is left of a deep shock may go on fading.
-            stop = jump + int(back[0] + np.argmax(away[back[0] : 3 * back[0] + 1] < 2))
+            rest = away[back[0] : 3 * back[0] + 1]
+            stop = jump + int(back[0] + np.argmax(rest < max(2, rest.min() + 1)))
             found.shocks.append((first, stop))
         elif sudden[jump]:
             # Jumps that come in quick succession are one event.
