@@ -113,6 +113,13 @@ def test_hours_have_one_shape_on_weekdays_and_another_at_weekends():
     assert np.abs(mean - rate[-168:]).sum() < 0.17 * rate[-168:].sum()
 
 
+@pytest.mark.parametrize(("usual", "peak", "years"), [(0, 9, 5), (1, 30, 3)])
+def test_a_sharp_peak_that_recurs_is_no_lump(usual, peak, years):
+    rate = np.array([usual] * 11 + [peak])
+    mean = sts.auto(dated(np.random.default_rng(5).poisson(np.tile(rate, years)))).forecast(12)
+    assert np.abs(mean["mean"] - rate).sum() < 0.35 * rate.sum()
+
+
 def test_a_few_events_do_not_make_the_other_months_closed():
     y = np.zeros(30)
     y[[7, 19]] = 2, 1

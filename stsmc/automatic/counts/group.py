@@ -256,11 +256,10 @@ def _regressed(data: Adjusted, features: Features) -> Regressed:
     first = np.maximum(_window(data, None)[1] - _REGRESSED_STEPS, 0)
     for series, steps, columns in _shared_columns(features, data, first):
         x = np.nan_to_num(matrix_of(columns, len(steps))).T[:, None]
-        for some in np.array_split(
-            series, min(len(series), len(series) * x.size // _MOST_VALUES + 1)
-        ):
+        pieces = min(len(series), len(series) * x.size // _MOST_VALUES + 1)
+        for some in np.array_split(series, pieces):
             y = data.z[0, panel.start[some, None] + steps]
-            parts.append(regress(y, x.repeat(len(some), axis=1), columns))
+            parts.append(regress(y, x.repeat(len(some), axis=1), columns, features.seasons.slots))
             order.append(some)
     back = np.argsort(np.concatenate(order))
     return Regressed(*(np.concatenate(field)[back] for field in zip(*parts)))

@@ -105,7 +105,9 @@ def _are_small(y: Array, period: int) -> bool:
     seen = y[~np.isnan(y)]
     if len(seen) < LEAST_OBSERVATIONS or not seen.any():
         return False
-    if seen[-max(_RECENT, period) :].mean() >= _SMALL and _share_of_zeros(seen) <= _MANY_ZEROS:
+    # Counts that were far larger have had a break, which the Gaussian models look for.
+    size = max(seen[-max(_RECENT, period) :].mean(), seen.mean() / 3)
+    if size >= _SMALL and _share_of_zeros(seen) <= _MANY_ZEROS:
         return False
     # An exact line or an exact repeat is left to the models that continue it.
     seasonal = y[period:] - y[:-period]

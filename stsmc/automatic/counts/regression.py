@@ -15,14 +15,15 @@ from ..._types import Array
 from ..adjusting.effects import LevelSmoother
 from .columns import Columns
 
-_PASSES = 7
+_PASSES = 8
 _UPDATES = 2  # of the priors, in each pass
-_PRIOR_WEIGHT = 1.0  # how many coefficients an assumed variance counts for
 _FIRST_VARIANCE = 0.1  # a variance that starts small would take long to grow
+_RECURRING = 0.5  # seasonal changes this much smaller than single steps' show a strong season
+_RECURRING_WEIGHT = 0.3  # then an assumed variance counts for this many coefficients
 _LONGEST_STEP = 2.0
 _MEMORY = 6.0  # the level is assumed to remember one part in so many of the sample
 _ASSUMED_DISPERSION, _ASSUMED_EVENTS = 2.0, 3.0  # the latter is how many counts it is worth
-_FEW_EVENTS = 30.0  # with no more counts above zero, the assumed variances count double
+_FEW_EVENTS = 30.0  # an assumed variance counts for one coefficient; with so few events, for two
 
 
 class Regressed(NamedTuple):
@@ -49,13 +50,16 @@ class Regressed(NamedTuple):
     seasonal: Array
 
 
-def regress(y: Array, x: Array, columns: Sequence[Columns]) -> Regressed:
+def regress(y: Array, x: Array, columns: Sequence[Columns], period: int) -> Regressed:
     """Regress a table of counts, with NaN at its gaps, on `x` in shape (columns, series, steps)."""
     seen, y = ~np.isnan(y), np.nan_to_num(y)
     count, events = seen.sum(axis=1), (y > 0).sum(axis=1)
-    mean = y.sum(axis=1) / count
-    priors, signal = _Priors(columns, events), np.log((y + 2 * mean[:, None]) / 3)
-    dispersion, rate = np.maximum((np.diff(y) ** 2).sum(axis=1) / (2 * count * mean), 1), mean
+    rate = y.sum(axis=1) / count
+    steps, seasons = (_changes(y, seen, lag) / rate for lag in (1, period))
+    # Sharp peaks that recur would pass for lumps, unless the search starts out believing in them.
+    recur = (seasons < _RECURRING * steps) & (y.sum(axis=1) > _FEW_EVENTS) & (events > 2)
+    dispersion = np.clip(np.where(recur, seasons, steps), 1, y.max(axis=1))
+    priors, signal = _Priors(columns, events, recur), np.log((y + 2 * rate[:, None]) / 3)
     ratio = assumed = np.minimum(_MEMORY / count, 0.5) ** 2
     # Where zeros are rare, there is no reason to expect lumps.
     doubt = _ASSUMED_EVENTS * (1 - events / count) / (events + _ASSUMED_EVENTS) + 0.1 / count
@@ -73,8 +77,8 @@ def regress(y: Array, x: Array, columns: Sequence[Columns]) -> Regressed:
         signal += np.clip(fixed + moving - signal, -_LONGEST_STEP, _LONGEST_STEP)
 
         freedom = count * np.sqrt(ratio / (ratio + 4))  # that the level's steps take up
-        steps = usual * (np.diff(moving) ** 2).sum(axis=1)
-        ratio = np.minimum((steps + assumed) / (freedom + 1), 1)
+        moves = usual * (np.diff(moving) ** 2).sum(axis=1)
+        ratio = np.minimum((moves + assumed) / (freedom + 1), 1)
         rates = seen * np.exp(signal)
         left = np.maximum(1 - (used + freedom + 1) / count, 0.2)
         dispersion = ((y - rates) ** 2).sum(axis=1) / (left * y.sum(axis=1))
@@ -85,18 +89,25 @@ def regress(y: Array, x: Array, columns: Sequence[Columns]) -> Regressed:
     return Regressed(coefficients, variances, precisions, dispersion, rate, seasonal)
 
 
+def _changes(y: Array, seen: Array, lag: int) -> Array:
+    """Return half the mean square change over a lag; infinity without a whole cycle of changes."""
+    both = seen[:, lag:] & seen[:, :-lag]
+    squares, pairs = (both * (y[:, lag:] - y[:, :-lag]) ** 2).sum(axis=1), both.sum(axis=1)
+    return np.where(pairs >= lag, squares / np.maximum(2 * pairs, 1), np.inf)
+
+
 class _Priors:
     """The variance of each kind of coefficient in each series, by MacKay's updates."""
 
-    def __init__(self, columns: Sequence[Columns], events: Array) -> None:
+    def __init__(self, columns: Sequence[Columns], events: Array, recur: Array) -> None:
         assumed = {each.kind: each.variance for each in columns}
         widths = [each.values.shape[1] for each in columns]
         sizes = [np.broadcast_to(each.size, width) for each, width in zip(columns, widths)]
         kinds = np.repeat([[*assumed].index(each.kind) for each in columns], widths)
         self.members = 1.0 * (kinds[:, None] == np.arange(len(assumed)))
         self.sizes, self.assumed = np.concatenate([[], *sizes]), np.array([*assumed.values()])
-        self.variances = np.tile(np.maximum(self.assumed, _FIRST_VARIANCE), (len(events), 1))
-        self.weight = _PRIOR_WEIGHT * (1 + _FEW_EVENTS / events[:, None])
+        self.variances = np.maximum(self.assumed, np.where(recur, 1, _FIRST_VARIANCE)[:, None])
+        self.weight = np.where(recur, _RECURRING_WEIGHT, 1 + _FEW_EVENTS / events)[:, None]
 
     def update(self, products: Array) -> tuple[Array, Array, Array, Array]:
         """Return coefficients, their variances and precisions, and the freedom that they use."""
