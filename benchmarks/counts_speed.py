@@ -34,7 +34,7 @@ def on_the_general_filter(call):
 
 
 def compare(work, gaussian, calls):
-    times = race({"Irregular": gaussian} | calls, rounds=4, budget=3)[0]
+    times = race({"Irregular": gaussian} | calls, rounds=4, budget=1.5)[0]
     for name in calls:
         ratio = f"{times[name] / times['Irregular']:.1f}x"
         row(work, name, duration(times[name]), duration(times["Irregular"]), ratio)
@@ -48,25 +48,30 @@ def batches(work, signal, data):
     compare(work, partial(on_the_general_filter, fit(sts.Irregular())), counts)
 
 
+def peak(model, data):
+    tracemalloc.start()
+    model.fit_many(data, threads=2)
+    found = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return found
+
+
 def main():
     header("Work", "Density", "Time", "Gaussian time", "Ratio")
-    if (vans := reference_data("uk_van_drivers")) is not None:
-        vans.index = pd.PeriodIndex(vans.index, freq="M")
-        signal = MODELS["level, fixed seasonal"] + sts.Regression("law")
-        gaussian, poisson = (
-            partial((signal + noise).fit, vans["van_drivers_killed"], exog=vans[["law"]])
-            for noise in (sts.Irregular(), sts.Poisson())
-        )
-        compare("The van drivers", gaussian, {"Poisson": poisson})
-        batches("2,509 car parts: level", LEVEL, reference_data("car_parts").dropna(axis=1))
+    vans, signal = sts.datasets.uk_van_drivers(), MODELS["level, fixed seasonal"]
+    gaussian, poisson = (
+        partial((signal + sts.Regression("law") + noise).fit, vans["killed"], exog=vans[["law"]])
+        for noise in (sts.Irregular(), sts.Poisson())
+    )
+    compare("The van drivers", gaussian, {"Poisson": poisson})
+    if (parts := reference_data("car_parts")) is not None:
+        batches("2,509 car parts: level", LEVEL, parts.dropna(axis=1))
     for name, signal in MODELS.items():
-        batches(f"2,000 series of 120: {name}", signal, simulated(2000))
+        batches(f"1,000 series of 120: {name}", signal, simulated(1000))
 
     print()
-    header("Series", "Peak memory beyond the data")
-    for count in (2500, 10_000, 40_000):
+    header("Series", "The data", "Peak memory, Poisson", "Peak memory, Gaussian")
+    for count in (2500, 10_000, 25_000):
         data = simulated(count).to_numpy()
-        tracemalloc.start()
-        (LEVEL + sts.Poisson()).fit_many(data, threads=2)
-        row(f"{count:,}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
-        tracemalloc.stop()
+        sizes = data.nbytes, peak(LEVEL + sts.Poisson(), data), peak(LEVEL + sts.Irregular(), data)
+        row(f"{count:,}", *(f"{size / 1e6:.0f} MB" for size in sizes))

@@ -93,5 +93,6 @@ def test_the_datasets(reference_data):
         "airline_passengers": "1960-12",
         "uk_gas": "1986Q4",
         "uk_lung_deaths": "1979-12",
+        "uk_van_drivers": "1984-12",
     }
     assert {name: str(getattr(sts.datasets, name)().index[-1]) for name in ends} == ends

@@ -6,7 +6,14 @@ import pandas as pd
 
 from ..data.dates import parse_labels
 
-__all__ = ["airline_passengers", "nile", "uk_gas", "uk_lung_deaths", "uk_road_casualties"]
+__all__ = [
+    "airline_passengers",
+    "nile",
+    "uk_gas",
+    "uk_lung_deaths",
+    "uk_road_casualties",
+    "uk_van_drivers",
+]
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -25,6 +32,14 @@ def uk_road_casualties() -> pd.DataFrame:
     casualties, Journal of the Royal Statistical Society A 149, 187-227.
     """
     return _read("uk_road_casualties")
+
+
+def uk_van_drivers() -> pd.DataFrame:
+    """Van drivers ``killed`` each month in Great Britain, 1969-1984, and the seat-belt ``law``.
+
+    Source: as for `uk_road_casualties`.
+    """
+    return _read("uk_van_drivers")
 
 
 def nile() -> pd.Series:
