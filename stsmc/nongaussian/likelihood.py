@@ -18,6 +18,7 @@ from ..estimation.optimiser import Points
 from ..estimation.starts import default_starts, scanned_starts
 from .conditional import Conditional
 
+_CALM = 0.02  # of the usual variances
 _NO_NOISE = 1e-10  # of the data's typical variance, which stands for Student's variance of zero
 
 
@@ -192,6 +193,13 @@ class LaplaceLikelihood(Likelihood):
         least = np.where(falling, -0.01 * found.score / found.x, 0)
         diagonal = np.einsum("pkk->pk", found.information)
         np.maximum(diagonal, least, out=diagonal)
+        if len(self.space.free) > 2:
+            # A step from far above would leap to zero, over the peak and perhaps onto a lesser one.
+            far = falling & (found.x**2 * diagonal > 0.4)
+            factor = np.sqrt(
+                np.where(far, np.maximum(-found.score / (0.8 * found.x * diagonal), 1), 1)
+            )
+            found.information[:] *= factor[:, :, None] * factor[:, None]
         return found
 
 
@@ -210,7 +218,7 @@ def estimate(
     if not size:
         x = np.zeros((count, 0))
         return Estimates(x, likelihood.values(x, np.arange(count)), ~never, never)
-    points = [_distinct(default_starts(likelihood))] if defaults else []
+    points = [_few_starts(likelihood)] if defaults else []
     if starts is not None:
         points.append(structure.to_search(starts.reshape(-1, size)).reshape(count, -1, size))
     found = likelihood.maximise(np.concatenate(points, axis=1))
@@ -222,7 +230,11 @@ def estimate(
     return Estimates(values, found.value, found.converged, never)
 
 
-def _distinct(starts: Array) -> Array:
-    """Blank out each start that is much like an earlier one, since every start is dear here."""
-    near = np.isclose(starts[:, :, None], starts[:, None], rtol=0.1, atol=0).all(axis=-1)
-    return np.where(np.tril(near, -1).any(axis=-1)[..., None], np.nan, starts)
+def _few_starts(likelihood: Likelihood) -> Array:
+    """Return the default starts, without those that add little: each is dear here."""
+    starts, power = default_starts(likelihood), likelihood.space.power
+    if len(power) <= 2 and power.all():
+        # The peaks are of a restless signal and of a calm one. Row k has all k variances alike.
+        calm = starts[:, [min(len(power), starts.shape[1] - 1)]] * np.array([[1], [_CALM]])
+        return np.clip(calm, likelihood.space.lower, likelihood.space.upper)
+    return starts
