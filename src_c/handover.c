@@ -73,14 +73,12 @@ static int workspace_for_both(const Call *call, size_t *bytes) {
 }
 
 int stsmc_hand_over(const Call *call, size_t *bytes) {
-    size_t needed = 0;
-    int status = workspace_for_both(call, bytes ? bytes : &needed);
-    if (bytes || status != STSMC_OK)
-        return status;
+    if (bytes)
+        return workspace_for_both(call, bytes);
     char *workspace = call->options.workspace;
-    if (!workspace || call->options.workspace_bytes < needed)
+    if (!workspace || call->options.workspace_bytes < bundle_bytes(call))
         return STSMC_SMALL_WORKSPACE;
-    status = stsmc_dispatch_schur(call, NULL);
+    int status = stsmc_dispatch_schur(call, NULL);
 
     Bundle *bundle = (Bundle *)(workspace + -(uintptr_t)workspace % sizeof(double));
     int64_t count = 0;

@@ -1,4 +1,4 @@
-/* The Schur algorithm, and solves with the factor that it gives.
+/* The Schur algorithm.
  *
  * With Sigma the Toeplitz matrix of gamma, and Phi that of the filter phi(L), Phi Sigma Phi' has q
  * = d + r diagonals below the main one. It is U diag(1/F) U', where column t of U holds u_t from
@@ -21,7 +21,7 @@ typedef double unaligned_pack __attribute__((vector_size(8 * WIDTH), aligned(8))
 
 typedef struct {
     int q;
-    Table U;             /* a row for each u_t, with TILE - 1 zeros after it */
+    Table U;             /* a row for each u_t, with at least TILE - 1 zeros after it */
     int64_t last;        /* the last row that is filled; the later ones are equal to it */
     real *F, *precision; /* for each step; the precision is zero after a series' end */
     pack *v, *guard_u, *guard_v;
@@ -36,7 +36,7 @@ typedef struct {
 static void factor_allocate(Factor *f, const Call *call, int64_t history, int64_t steps,
                             Arena *arena, Arena *tape) {
     f->q = (int)(call->differenced.order + call->stationary_states);
-    f->U.width = packs(f->q + TILE);
+    f->U.width = packs(f->q + 1) + packs(TILE - 1);
     f->U.first = TAKE(tape, pack, history + steps + 1, f->U.width);
     if (f->U.first)
         f->U.first += history * f->U.width;
@@ -78,43 +78,71 @@ static mask unsteady(const Factor *f, real F) {
     return total(squares) > 1e-18 * F * F;
 }
 
-INLINE void rotate(real k, pack u, pack *next, pack *v) {
-    const pack ahead = *(const unaligned_pack *)((real *)v + 1);
-    *next = u - k * ahead;
-    *v = ahead - k * u;
+/* Records step t, which has the variance F, and `left` steps of each series from it on. Returns the
+ * k of its rotation. */
+INLINE real record_step(Factor *f, int64_t t, real left, real F, real v_1, real guard_F) {
+    const real precision = 1 / F;
+    f->F[t] = F;
+    f->precision[t] = only(left > 0, precision);
+    f->sound &= unless(f->moving) | ((guard_F > 0) & (F > 0));
+    f->moves += only(f->moving, ONE);
+    multiply_in(&f->determinant, pick(f->moving, F, ONE));
+    f->moving &= left > 1;
+    return only(f->moving, v_1 * precision);
+}
+
+/* Rotates by k[0], which takes u to `once` unless that is NULL, and then by k[1]. The time goes to
+ * the stores, and two rotations in one pass need fewer of them. */
+INLINE void rotate_twice(int count, const real *k, const real *u, real *v, pack *once,
+                         pack *twice) {
+    const real first = k[0], second = k[1];
+    for (int j = 0; j < count; j++, u += PER, v += PER) {
+        const pack u_once = *(const pack *)u - first * *(const unaligned_pack *)(v + 1);
+        const pack v_once =
+            *(const unaligned_pack *)(v + 2) - first * *(const unaligned_pack *)(u + 1);
+        if (once)
+            once[j] = u_once;
+        twice[j] = u_once - second * v_once;
+        *(pack *)v = v_once - second * u_once;
+    }
+}
+
+/* Sets the guard's next two k, and returns the F between them. */
+INLINE real plan_guard(const real *u, const real *v, real *k) {
+    k[0] = v[1] / u[0];
+    const real F = u[0] - k[0] * v[1];
+    k[1] = (v[2] - k[0] * u[1]) / F;
+    return F;
 }
 
 /* Factors the steps from `from` up to `to`, of series that end before step `length`. */
 static void factor_steps(Factor *f, real length, int64_t from, int64_t to) {
     const int count = packs(f->q + 1);
-    real left = length - (double)from;
+    real *v = (real *)f->v, *guard_u = (real *)f->guard_u, *guard_v = (real *)f->guard_v;
+    real left = length - (double)from, k[2], guard_k[2];
+    real guard_F = plan_guard(guard_u, guard_v, guard_k);
     int64_t t = from;
-    for (; t < to && any(f->moving); t++, left -= 1) {
-        pack *u = f->U.first + t * f->U.width, *next = u + f->U.width;
-        const real F = *(real *)u, precision = 1 / F, guard_F = *(real *)f->guard_u;
-        f->F[t] = F;
-        f->precision[t] = only(left > 0, precision);
-        f->sound &= unless(f->moving) | ((guard_F > 0) & (F > 0));
-        f->moves += only(f->moving, ONE);
-        multiply_in(&f->determinant, pick(f->moving, F, ONE));
-        f->moving &= left > 1;
-        if (t % CHECK == CHECK - 1)
-            f->moving &= f->sound & unsteady(f, F);
-        const real k = only(f->moving, ((real *)f->v)[1] * precision);
-        const real guard_k = ((real *)f->guard_v)[1] / guard_F;
+    for (; t < to && any(f->moving); t += 2, left -= 2) {
+        pack *once = f->U.first + (t + 1) * f->U.width, *twice = once + f->U.width;
+        const real *u = (const real *)(once - f->U.width);
+        k[0] = record_step(f, t, left, u[0], v[1], guard_u[0]);
+        k[1] = record_step(f, t + 1, left - 1, u[0] - k[0] * v[1], v[2] - k[0] * u[1], guard_F);
         EACH_UNROLLED (j, packs(TILE - 1))
-            next[f->U.width - 1 - j] = (pack){0};
-        for (int j = 0; j < count; j++) {
-            rotate(k, u[j], next + j, f->v + j);
-            rotate(guard_k, f->guard_u[j], f->guard_u + j, f->guard_v + j);
-        }
-        f->last = t + 1;
+            once[count + j] = twice[count + j] = (pack){0};
+        /* In this order, each recursion rotates while the other waits for its divisions. */
+        rotate_twice(count, guard_k, guard_u, guard_v, NULL, f->guard_u);
+        guard_F = plan_guard(guard_u, guard_v, guard_k);
+        rotate_twice(count, k, u, v, once, twice);
+        f->last = t + 2;
+        if (f->last % CHECK == 0)
+            f->moving &= f->sound & unsteady(f, *(real *)twice);
     }
     const real F = *u_at(f, t), precision = 1 / F;
-    for (; t < to; t++, left -= 1) {
-        f->F[t] = F;
+    const bool ending = any(left < (double)(to - t));
+    for (int64_t s = t; s < to; s++)
+        f->F[s] = F, f->precision[s] = precision;
+    for (; ending && t < to; t++, left -= 1)
         f->precision[t] = only(left > 0, precision);
-    }
 }
 
 /* Makes step `steps` the new step 0, and keeps the q before it. */
@@ -132,63 +160,4 @@ static void factor_slide(Factor *f, int64_t steps) {
 static double log_determinant(const Factor *f, real length, int lane) {
     const double steady = LANE(length, lane) - LANE(f->moves, lane);
     return log_of(&f->determinant, lane) + steady * log(LANE(*u_at(f, f->last), lane));
-}
-
-INLINE void forward_tile(const int span, const Factor *f, int64_t earliest, int64_t from,
-                         int64_t to, Panel E) {
-    for (int64_t t = from; t < to; t += TILE) {
-        pack sum[TILE][SPAN];
-        EACH_UNROLLED (i, TILE)
-            EACH_UNROLLED (k, span)
-                sum[i][k] = series(E, k)[t + i];
-        for (int64_t s = most(t - f->q, earliest); s < t; s++) {
-            const real *u = u_at(f, s) + (t - s);
-            EACH_UNROLLED (i, TILE)
-                EACH_UNROLLED (k, span)
-                    sum[i][k] -= u[i] * series(E, k)[s];
-        }
-        EACH_UNROLLED (s, TILE) {
-            const real *u = u_at(f, t + s);
-            EACH_UNROLLED (k, span) {
-                const pack error = series(E, k)[t + s] = sum[s][k] * f->precision[t + s];
-                EACH_UNROLLED (i, TILE)
-                    if (i > s)
-                        sum[i][k] -= u[i - s] * error;
-            }
-        }
-    }
-}
-
-/* Solves U e = x in place, for `count` packs of columns: e_t is the one-step error over F_t. The
- * steps from `earliest` up to `from` are solved already. */
-static void solve_forward(const Factor *f, int64_t earliest, int64_t from, int64_t to, Panel E,
-                          int count) {
-    EACH_SPAN(k, count, forward_tile(span, f, earliest, from, to, section(E, 0, k)));
-}
-
-INLINE void backward_tile(const int span, const Factor *f, int64_t from, int64_t to, Panel B) {
-    for (int64_t t = to - TILE; t >= from; t -= TILE) {
-        pack sum[TILE][SPAN] = {{{0}}};
-        const real *u[TILE];
-        EACH_UNROLLED (i, TILE)
-            u[i] = u_at(f, t + i);
-        for (int ahead = f->q + TILE - 1; ahead >= TILE; ahead--)
-            EACH_UNROLLED (i, TILE)
-                EACH_UNROLLED (k, span)
-                    sum[i][k] += u[i][ahead - i] * series(B, k)[t + ahead];
-        EACH_UNROLLED (done, TILE) {
-            const int s = TILE - 1 - done;
-            EACH_UNROLLED (k, span) {
-                const pack solved = series(B, k)[t + s] -= f->precision[t + s] * sum[s][k];
-                EACH_UNROLLED (i, TILE)
-                    if (i < s)
-                        sum[i][k] += u[i][s - i] * solved;
-            }
-        }
-    }
-}
-
-/* Solves diag(1/F) U' b = e in place, where the q steps from `to` on are solved already. */
-static void solve_backward(const Factor *f, int64_t from, int64_t to, Panel B, int count) {
-    EACH_SPAN(k, count, backward_tile(span, f, from, to, section(B, 0, k)));
 }

@@ -58,7 +58,7 @@ static mask likelihood_pass(Likelihood *k) {
                 load_differences(g, &k->autocovariance.phi, j, first, steps, series(k->E, j) + at);
             else
                 clear(steps, series(k->E, j) + at);
-        solve_forward(f, at - first, at, at + steps, k->E, packs(begun));
+        solve_forward(f, at - first, at, at + steps, k->E, begun);
         const Panel E = section(k->E, at, 0);
         add_cross_products(steps, f->F + at, E, begun, E, begun, k->regression.G);
     }

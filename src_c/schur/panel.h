@@ -94,9 +94,11 @@ static void convolve(const Taps *taps, int way, int64_t steps, const pack *in, p
     for (int64_t done = 0; done < steps; done += TILE) {
         const int64_t t = way > 0 ? done : steps - TILE - done;
         pack sum[TILE] = {{0}};
-        for (int j = 0; j < taps->count; j++)
+        for (int j = 0; j < taps->count; j++) {
+            const pack *lagged = in + t + way * taps->lag[j];
             EACH_UNROLLED (i, TILE)
-                sum[i] += taps->value[j] * in[t + i + way * taps->lag[j]];
+                sum[i] += taps->value[j] * lagged[i];
+        }
         EACH_UNROLLED (i, TILE)
             out[t + i] = sum[i];
     }
@@ -170,7 +172,7 @@ static void combine(int64_t steps, Panel A, int rows, Table mix, int cols, bool 
                            adding, out));
 }
 
-enum { LAG_TILE = 8 };
+enum { LAG_TILE = 7 }; /* their sums and lagged values fill 16 registers */
 
 /* sums_h += sum_t now_t past_{t-h}, for h below `lags` rounded up to whole tiles of lags. */
 static void add_lagged_products(int64_t steps, const pack *now, const pack *past, int lags,
@@ -179,10 +181,9 @@ static void add_lagged_products(int64_t steps, const pack *now, const pack *past
         pack sum[LAG_TILE];
         EACH_UNROLLED (h, LAG_TILE)
             sum[h] = sums[lag + h];
-        for (int64_t t = 0; t < steps; t += 2)
-            EACH_UNROLLED (i, 2)
-                EACH_UNROLLED (h, LAG_TILE)
-                    sum[h] += now[t + i] * past[t + i - lag - h];
+        for (int64_t t = 0; t < steps; t++)
+            EACH_UNROLLED (h, LAG_TILE)
+                sum[h] += now[t] * past[t - lag - h];
         EACH_UNROLLED (h, LAG_TILE)
             sums[lag + h] = sum[h];
     }

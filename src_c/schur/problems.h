@@ -22,9 +22,10 @@ static bool is_quicker(const Call *call, int64_t steps, int64_t columns) {
 static int most_gaps(const Call *call) {
     int gaps = 0;
     for (int step = 2048; step; step /= 2)
-        if (is_quicker(call, INT32_MAX, 1 + call->differenced.n_regressors + gaps + step))
+        if (gaps + step <= call->longest &&
+            is_quicker(call, INT32_MAX, 1 + call->differenced.n_regressors + gaps + step))
             gaps += step;
-    return (int)least(gaps, call->longest);
+    return gaps;
 }
 
 /* A problem's rows from its first observation to its last. Gaps beyond those change nothing. */

@@ -13,6 +13,7 @@
 #include "stationary.h"
 #include "autocovariance.h"
 #include "factor.h"
+#include "solve.h"
 #include "regression.h"
 #include "likelihood.h"
 #include "score.h"

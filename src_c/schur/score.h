@@ -196,7 +196,7 @@ static void information_pass(Score *s, Likelihood *k, bool priors) {
     const int used = k->autocovariance.n_used;
     make_working_series(s, k);
     for (int64_t first = 0; first < g->steps && !interrupted(k, k->chunk); first += k->chunk)
-        solve_forward(&k->factor, 0, first, least(first + k->chunk, g->steps), s->W, packs(used));
+        solve_forward(&k->factor, 0, first, least(first + k->chunk, g->steps), s->W, used);
     clear(g->columns * s->cross.width, s->cross.first);
     clear(used * s->information.width, s->information.first);
     for (int64_t first = 0; first < g->steps; first += k->chunk) {

@@ -1,6 +1,11 @@
 # Letting Ctrl-C stop a run that has released the GIL.
 
-cdef object local = threading.local()
+
+class ThreadState(threading.local):
+    event = None
+
+
+cdef object local = ThreadState()
 
 
 cdef struct Poll:
@@ -26,7 +31,7 @@ cdef extern from *:
 
 cdef check_stop():
     PyErr_CheckSignals()
-    event = getattr(local, "event", None)
+    event = local.event
     if event is not None and event.is_set():
         raise KeyboardInterrupt
 
