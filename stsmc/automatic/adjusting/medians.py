@@ -4,6 +4,7 @@ A fitted model would be bent by the very values that it should point out. The fu
 table with a row for each time of day, or one row, and NaN at its gaps.
 """
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,11 @@ def quantile(values: Array, p: float = 0.5) -> Array:
     if not values.shape[-1]:
         return np.full(values.shape[:-1], np.nan)
     ranked = np.sort(values, axis=-1).reshape(-1, values.shape[-1])
+    if len(ranked) == 1:  # the usual case, in which arrays of one index would cost most of the time
+        row = ranked[0]
+        place = p * max(int(row.searchsorted(np.nan)) - 1, 0)
+        lower, upper = row[int(place)], row[ceil(place)]
+        return np.array(lower + place % 1 * (upper - lower)).reshape(values.shape[:-1])
     at = p * np.maximum((ranked == ranked).sum(axis=1) - 1, 0)
     rows, low = np.arange(len(ranked)), at.astype(int)
     below, above = ranked[rows, low], ranked[rows, np.ceil(at).astype(int)]
@@ -65,7 +71,7 @@ def _filled(table: Array) -> Array:
 def _running_median(table: Array, window: int) -> Array:
     """Return it along each row, mirrored at the ends. One long row is SciPy's fast case."""
     half, count = min(window // 2, table.shape[1] - 1), table.shape[1]
-    padded = np.hstack([table[:, half:0:-1], table, table[:, : -half - 2 : -1][:, 1:]])
+    padded = np.concatenate([table[:, half:0:-1], table, table[:, : -half - 2 : -1][:, 1:]], 1)
     medians = median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)
     return np.asarray(medians[:, half : half + count])
 
@@ -80,9 +86,10 @@ def _seasonal(detrended: Array, period: int) -> Array:
     # Of two values the milder counts, so that a peak must come twice to be seasonal.
     few = (by_season == by_season).sum(axis=1) < 3
     usual = quantile(np.column_stack([by_season, np.where(few, 0, np.nan)]))[:, None]
-    pattern = np.broadcast_to(usual, by_season.shape)
     if cycles > _WINDOW:
         pattern = _running_median(np.where(np.isnan(by_season), usual, by_season), _WINDOW)
+    else:
+        pattern = usual.repeat(cycles, axis=1)
     return pattern.reshape(rows, period, cycles).swapaxes(1, 2).reshape(rows, -1)[:, :count]
 
 
