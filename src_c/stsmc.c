@@ -40,8 +40,15 @@ int stsmc_has_isa(int isa) {
     return isa == STSMC_BASELINE || isa == STSMC_BEST_ISA;
 }
 
+/* Whether a call asks the filter for nothing but predictions, and those are simple. */
+static bool only_predicts(const Call *call) {
+    return call->task == STSMC_FILTER && call->options.layout == STSMC_LANES &&
+           !call->output.final_state && !call->system.watched && !call->correlated &&
+           call->system.diffuse == call->system.prompt;
+}
+
 static bool wants_lanes(const Call *call) {
-    if (call->task > STSMC_SCORE || call->options.square_root)
+    if ((call->task > STSMC_SCORE && !only_predicts(call)) || call->options.square_root)
         return false;
     if (call->options.layout != STSMC_BEST_LAYOUT)
         return call->options.layout == STSMC_LANES;
@@ -118,7 +125,15 @@ static int carry_out(Call *call, size_t *bytes) {
     }
     if (call->output.differenced)
         memset(call->output.differenced, 0, (size_t)call->data.problems);
-    return stsmc_dispatch(call, bytes);
+    const int status = stsmc_dispatch(call, bytes);
+    /* The outputs are not known yet, and they may rule out the lanes. */
+    if (bytes && status == STSMC_OK && only_predicts(call)) {
+        size_t rows = 0;
+        call->options.layout = STSMC_ROWS;
+        if (stsmc_dispatch(call, &rows) == STSMC_OK && rows > *bytes)
+            *bytes = rows;
+    }
+    return status;
 }
 
 int stsmc_workspace(int task, const stsmc_system *system, const stsmc_data *data,

@@ -179,7 +179,7 @@ typedef enum {
 /* With a given layout and instruction set, a problem's results do not depend on the others. */
 typedef enum {
     STSMC_BEST_LAYOUT,
-    STSMC_LANES, /* one problem a SIMD lane; for the standard STSMC_LOGLIK and STSMC_SCORE */
+    STSMC_LANES, /* one problem a SIMD lane; for standard likelihoods, scores and predictions */
     STSMC_ROWS   /* one problem at a time, vectorised along the rows of P */
 } stsmc_layout;
 

@@ -15,9 +15,16 @@
 #include "padding.h"
 
 #if BY_LANES
-typedef char Reports;
+#include "predictions.h"
+
+typedef int64_t Reports; /* the row of the outputs that comes next */
 #define reports_allocate(...)
-#define run_reports(...)
+
+static void run_reports(Reports *row, Filter *f, Backward *b) {
+    (void)b;
+    if (f->call->task == STSMC_FILTER)
+        prediction_pass(f, row);
+}
 #else
 #include "steady_state.h"
 #include "report.h"

@@ -13,6 +13,7 @@ from .._types import Array
 from ..components.parameter_space import ParameterSpace
 from ..components.structure import Placed, Structure
 from ..data.sample import Sample, first_observed
+from ..estimation.estimate import layout_for
 from ..estimation.likelihood import Rows, pull_back
 from ..kernels import Term
 from ..model import Estimable, assembler_of
@@ -152,7 +153,8 @@ class FilterRun:
 
     def predictions(self) -> tuple[Array, Array]:
         """Return each cell's mean and variance given the cells before it."""
-        out = self("filter", outputs=["prediction"])
+        layout = None if self.length is None else layout_for(self.structure)
+        out = self("filter", outputs=["prediction"], layout=layout)
         return out["prediction"] + self.by_row(self.centre), out["variance"]
 
     def watch(self, rows: Sequence[Sequence[Term]], kind: str, full: bool = False) -> Any:
