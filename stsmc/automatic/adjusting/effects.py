@@ -27,6 +27,7 @@ _SHARE = {Prior.SMOOTH_WAVE: 1.0, Prior.SHARP_WAVE: 0.35}
 _WAVE_WEIGHT = 4.0  # for how many coefficients that counts
 _LEAST_RATIO = 0.01
 _TAIL = 4  # the degrees of freedom of the Student weights
+_STEP_POWER = 0.4  # of those on the level's steps, as a sharp turn may be part of the year
 _FLAT = 1e6
 _FIXED = (Prior.PEAK, Prior.REGRESSOR)
 _POOLED = (Prior.REGRESSOR, Prior.CATEGORY, Prior.BEND)
@@ -142,7 +143,7 @@ def _reweighted(level: LevelSmoother, residual: Array, seen: Array, robust: bool
         smoothed = level.smooth(residual[None])[0]
         weights = _student(residual - smoothed, seen)
         steps = _student(np.diff(smoothed, axis=1), seen[:, 1:] | seen[:, :-1])
-        steps = np.where(steps > 0, steps, 1)
+        steps = np.where(steps > 0, steps, 1) ** _STEP_POWER
     levels = [LevelSmoother(weights, steps, ratio) for ratio in _RATIOS]
     return min(levels, key=lambda level: level.deviance(residual))
 

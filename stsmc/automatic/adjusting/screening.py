@@ -15,6 +15,7 @@ LEAST_TO_SCREEN = 6  # observations
 _ENOUGH_TO_SCREEN = 12  # below this, only huge values are odd
 THRESHOLD = 6.0  # standard deviations, for an outlier or a jump
 _FREQUENT_THRESHOLD, _DAILY_THRESHOLD = 5.0, 4.0
+_DAILY_JUMP = 2  # times that: lesser jumps are often school holidays, and come again
 MOST_STEPS = 200_000  # older steps add nothing to the estimates of the effects
 
 
@@ -43,7 +44,7 @@ def screened(found: Adjustment, series: Series, options: Options) -> Adjustment:
     if grid.column[-1] < 2:
         return found
     threshold = _FREQUENT_THRESHOLD if seasons.frequent else THRESHOLD
-    if seasons.frequent and seasons.day == 1 and seasons.slots > 1:
+    if daily := seasons.frequent and seasons.day == 1 and seasons.slots > 1:
         threshold = _DAILY_THRESHOLD
     if options.interventions and seasons.frequent:
         threshold = min(threshold, -ndtri(0.05 / (4 * len(seen))))
@@ -54,7 +55,7 @@ def screened(found: Adjustment, series: Series, options: Options) -> Adjustment:
     if grid.rows > 1:
         live = parts.adjusted[~np.isnan(parts.adjusted).all(axis=1)]
         whole = split(quantile((live - quantile(live)[:, None]).T)[None], 1)
-    breaks = find_breaks(whole, threshold, _pace(seasons))
+    breaks = find_breaks(whole, threshold * (_DAILY_JUMP if daily else 1), _pace(seasons))
     surprise = grid.steps(parts.surprise)
 
     # Within a day, an event may have begun in the column before, or end in the one after.
