@@ -10,7 +10,7 @@ from .._types import Array
 from ..batch.panel_fit import OK, PanelFit
 from ..data.panel import Panel
 from .adjusting.adjusted import Adjusted, series_of, suspects
-from .adjusting.search import find_adjustment, refreshed
+from .adjusting.search import Stage, find_adjustment, refreshed, unwatched
 from .adjusting.seasons import Seasons, seasons_of
 from .counts.group import Counts, choose_counts
 from .counts.recognition import find_counts, rescreened
@@ -26,49 +26,51 @@ from .selection import LEAST_OBSERVATIONS, Selection
 _TOO_FEW = "too few observations, or no finite likelihood"
 
 
-def choose(panel: Panel, options: Options) -> tuple[Selection, Array]:
+def choose(panel: Panel, options: Options, done: Stage = unwatched) -> tuple[Selection, Array]:
     """Return the selection for a panel, and each series' status."""
     status, parts = check(panel, options), []
     for seasons, series in _by_seasons(panel, status == OK, options):
-        own = _some(panel, series)
-        if counts := find_counts(own, seasons, options):
-            at, note = np.array([*counts]), Note.NO_PERIOD * (not seasons.periods)
-            found = dict(enumerate(counts.values()))
-            groups = choose_counts(Adjusted.of(_some(own, at), options, found), Note(note))
-            parts.append(Selection(options, found, list(groups)).placed(series[at]))
-            if not len(series := np.delete(series, at)):
-                continue
-            own = panel.take(series)
-        adjustments = {
-            i: find_adjustment(series_of(own, i), seasons, options)
-            for i in np.flatnonzero(_to_adjust(own, seasons, options)).tolist()
-        }
-        groups = _groups(Adjusted.of(own, options, adjustments), seasons)
-        parts.append(Selection(options, adjustments, list(groups)).placed(series))
+        note = Note(Note.NO_PERIOD * (not seasons.periods))
+        if counts := find_counts(_some(panel, series), seasons, options):
+            own, adjustments = series[[*counts]], dict(enumerate(counts.values()))
+            groups = choose_counts(Adjusted.of(_some(panel, own), options, adjustments), note)
+            parts.append(Selection(options, adjustments, list(groups)).placed(own))
+            series = np.delete(series, [*counts])
+        if len(series):
+            data = _adjusted(_some(panel, series), seasons, options, done)
+            found = list(_groups(data, seasons, note))
+            parts.append(Selection(options, dict(data.adjustments), found).placed(series))
     selection = Selection.joined(options, parts)
     status[(status == OK) & (selection.group_of(np.arange(len(status))) < 0)] = _TOO_FEW
     return selection, status
+
+
+def _adjusted(panel: Panel, seasons: Seasons, options: Options, done: Stage) -> Adjusted:
+    wanted = np.flatnonzero(_to_adjust(panel, seasons, options)).tolist()
+    found = {i: find_adjustment(series_of(panel, i), seasons, options, done) for i in wanted}
+    data = Adjusted.of(panel, options, found)
+    done()
+    return data
 
 
 def _some(panel: Panel, series: Array) -> Panel:
     return panel if len(series) == len(panel.keys) else panel.take(series)
 
 
-def _groups(data: Adjusted, seasons: Seasons) -> Iterator[Group]:
+def _groups(data: Adjusted, seasons: Seasons, note: Note) -> Iterator[Group]:
     """Send each series to the way of forecasting that suits it."""
     options, left = data.options, data.count >= LEAST_OBSERVATIONS
-    note = Note.NO_PERIOD * (not seasons.periods)
     # Only estimated candidates can have a periodic variance, but within a day every hour has one.
     if seasons.frequent and not (options.periodic and seasons.day == 1):
         for i in np.flatnonzero(left)[:, None]:
             shown = data.adjustments[int(i[0])].features.seasons
-            yield replace(choose_blend(data.take(i), shown, Note(note)), series=i)
+            yield replace(choose_blend(data.take(i), shown, note), series=i)
     elif len(series := np.flatnonzero(left)):
         own = data.take(series)
         choice = choose_candidates(own, Family(seasons.short, options.average))
         for each in refined(choice, own):
             each = replace(each, series=series[each.series], notes=each.notes | note)
-            yield each.take(each.weights.any(axis=1))
+            yield each.weighted()
 
 
 def update(earlier: Selection, panel: Panel, added: Array) -> tuple[Selection, Array]:

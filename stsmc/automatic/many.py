@@ -152,11 +152,11 @@ def _exog_tables(data: Any, exog: Any) -> list[Any]:
 def _merged(data: pd.DataFrame, exog: Any, names: Names) -> tuple[pd.DataFrame, list[Hashable]]:
     """Return a long frame with the columns of another, matched by date and any identifier."""
     if isinstance(exog, pd.Series | pd.DataFrame) and names[1] not in getattr(exog, "columns", ()):
-        exog = table_of(exog).rename_axis(names[1]).reset_index()
+        exog = table_of(exog).reset_index(names=[names[1]])
     if not isinstance(exog, pd.DataFrame):
         raise ValueError("beside a long frame, exog must name its columns or be a frame with dates")
     on = [name for name in names[:2] if name in exog.columns]
-    named = [name for name in exog.columns if name not in names]
+    named: list[Hashable] = [name for name in exog.columns if name not in names]
     if exog.duplicated(on).any():
         raise ValueError(f"exog has several rows with the same {' and '.join(map(repr, on))}")
     return data[list(names)].merge(exog[[*on, *named]], "left", on), named

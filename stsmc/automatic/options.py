@@ -64,7 +64,9 @@ def _read_periods(period: Periods) -> tuple[float, ...] | None:
 def _read_bounds(bounds: Bounds) -> tuple[float | None, float]:
     if bounds is None:
         return None, np.inf
-    if np.shape(bounds) != (2,) or not all(b is None or isinstance(b, Real) for b in bounds):
+    if np.array(bounds, dtype=object).shape != (2,) or not all(
+        b is None or isinstance(b, Real) for b in bounds
+    ):
         raise ValueError(f"bounds must be a pair of numbers or None, like (0, 100), not {bounds!r}")
     lower, upper = (None if bound is None else float(bound) for bound in bounds)
     upper = np.inf if upper is None else upper

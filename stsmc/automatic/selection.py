@@ -53,7 +53,7 @@ class Selection:
             average=family is None or family.average,
             floor=False,
         )
-        return cls(options, {}, [choice.take(choice.weights.any(axis=1)) for choice in choices])
+        return cls(options, {}, [choice.weighted() for choice in choices])
 
     @cached_property
     def _places(self) -> Array:

@@ -1,22 +1,29 @@
 """`auto`: from a user's series to its automatic forecast."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..batch.panel_fit import OK
+from ..batch.threads import progress_bar
 from ..data.frames import as_frame
 from ..data.holiday_calendar import HolidaysLike
 from ..data.layout import refuse_lacking
 from ..data.reading import pair, read_series
 from ..data.sample import Sample, prepare
 from ..data.types import SeriesLike, TableLike
+from .adjusting.search import Stage, unwatched
 from .choosing import choose
 from .options import Bounds, Options, Periods
 from .regressors import Regressor, encoded, names_in, regressors_in, table_of
 from .results.fit import AutoFit, fit_of, panel_of, read_regressors, refuse_outside
+
+_LONG = 20_000  # steps
+_STAGES = 5
 
 
 def auto(
@@ -30,6 +37,7 @@ def auto(
     periodic: bool = False,
     interventions: bool = False,
     average: bool = True,
+    progress: bool | None = None,
 ) -> AutoFit:
     """Forecast a series by a weighted average of structural models.
 
@@ -59,6 +67,9 @@ def auto(
         Also look for milder outliers and breaks, and list them all in ``coefficients``.
     average : bool
         False forecasts with the chosen model alone.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears in a terminal or a notebook, once
+        the work on a long series has taken two seconds.
 
     Returns
     -------
@@ -67,14 +78,20 @@ def auto(
     switches = {"periodic": periodic, "interventions": interventions, "average": average}
     options = Options.read(period, holidays, bounds, robust=robust, **switches)
     sample, options = _read(y, exog, options)
-    selection, (status,) = choose(panel_of(sample, options), options)
+    with ExitStack() as stack:
+        done: Stage = unwatched
+        if progress or (progress is None and sample.steps > _LONG):
+            bar = stack.enter_context(progress_bar(_STAGES, " stages", progress))
+            done = bar.update
+            stack.callback(lambda: bar.update(_STAGES - bar.n))
+        selection, (status,) = choose(panel_of(sample, options), options, done)
     if status != OK:
         hint = "; an automatic model needs at least 3 observations" * ("observations" in status)
         raise ValueError(f"y has {status}{hint}")
     return fit_of(sample, selection)
 
 
-def _read(y: SeriesLike, exog: object, options: Options) -> tuple[Sample, Options]:
+def _read(y: Any, exog: Any, options: Options) -> tuple[Sample, Options]:
     """Return the series with its regressors as the design, and the options that list those."""
     regressors: tuple[Regressor, ...] = ()
     if (named := names_in(exog)) is not None:

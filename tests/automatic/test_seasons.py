@@ -106,6 +106,14 @@ def test_the_day_follows_the_local_clock():
     assert_allclose(sts.auto(y).forecast(48)["mean"], truth, 0.08)
 
 
+def test_progress_is_shown_when_asked_for(capsys):
+    y, _ = sample([100] * 500, pd.date_range("2020", periods=500), 1)
+    sts.auto(y)
+    assert not capsys.readouterr().err
+    sts.auto(y, progress=True)
+    assert "5/5" in capsys.readouterr().err
+
+
 def test_the_latest_hours_carry_over():
     walk = np.random.default_rng(0).normal(size=1200).cumsum()
     y = pd.Series(

@@ -156,7 +156,7 @@ class Features:
         dates = dates_of(calendar, steps) if self.peaks and self.seasons.year else steps
         for peak in self.peaks:
             if isinstance(peak, Peak):
-                period, marks = self.seasons.year, peak.marks(dates)
+                period, marks = self.seasons.year or YEAR, peak.marks(dates)
             else:
                 period, marks = peak.period, steps % peak.period == peak.place
             blocks.append(Block(self.seasons.name_of(period), Prior.PEAK, [], 1.0 * marks[:, None]))
@@ -185,8 +185,9 @@ class Features:
         for term in self.terms:
             name = term.regressor.name
             if term.regressor.levels and (new := ~np.isin(exog[name][-h:], term.codes)).any():
+                when = calendar.label(count - h + int(new.argmax()))
                 warn(
-                    f"exog[{name!r}] has a category at {calendar.label(count - h + new.argmax())} "
+                    f"exog[{name!r}] has a category at {when} "
                     f"that is not among {list(term.regressor.levels)}; it gets their average effect"
                 )
 

@@ -29,7 +29,8 @@ def _dates(years: Array, day: Array | int, weekday: Array | int) -> Array:
 def dates_of(calendar: Calendar, steps: Array) -> Array:
     """Return the day by which each of some consecutive steps is labelled."""
     labels = calendar.labels(len(steps), int(steps[0]))
-    return as_days(labels.start_time if isinstance(labels, pd.PeriodIndex) else labels)
+    starts = labels.start_time if isinstance(labels, pd.PeriodIndex) else pd.DatetimeIndex(labels)
+    return as_days(starts)
 
 
 @storable
@@ -47,7 +48,7 @@ class Peak:
 
     def marks(self, days: Array) -> Array:
         """Return which of some days it falls on."""
-        years = np.arange(year_of(days.min()) - 1, year_of(days.max()) + 1)
+        years = np.arange(int(year_of(days.min())) - 1, int(year_of(days.max())) + 1)
         return np.asarray((days == _dates(years, self.day, self.weekday)[:, None]).any(axis=0))
 
 

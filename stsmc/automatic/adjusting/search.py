@@ -1,5 +1,6 @@
 """Finding a series' adjustment: first its closed times, then its effects, then what is odd."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,16 @@ _RARE_ZEROS = 0.05  # up to this share, zeros do not stand in the way of logs
 _MOST_CYCLES = 12  # of a long period, whose pattern changes over the years
 
 
-def find_adjustment(series: Series, seasons: Seasons, options: Options) -> Adjustment:
+Stage = Callable[[], object]  # is called as each stage of the work ends
+
+
+def unwatched() -> None:
+    """Report no progress."""
+
+
+def find_adjustment(
+    series: Series, seasons: Seasons, options: Options, done: Stage = unwatched
+) -> Adjustment:
     """Find the closed times, estimate the effects, and screen what they leave."""
     seen = ~np.isnan(series.y)
     terms = tuple(Term.of(each, series.exog[each.name][seen]) for each in options.regressors)
@@ -49,11 +59,14 @@ def find_adjustment(series: Series, seasons: Seasons, options: Options) -> Adjus
     blocks = found.features.blocks(series.calendar, steps, series.exog)
 
     regression = Regression(z, blocks, grid[window], shown.slots // shown.day)
+    done()
     effects = regression.estimate(z, _PASSES, options.robust)
+    done()
     # Logs tame large outliers, so the screening is done there if it can be.
     found = screened(
         replace(found, effects=(None, effects) if main else (effects, None)), series, options
     )
+    done()
     again = bool(found.shifts) or any(b - a > _LONG_SHOCK * shown.slots for a, b in found.shocks)
     kept = (found.kept(series, closed) - found.shifted(grid))[:, window]
     if main and again:

@@ -118,7 +118,8 @@ class Blend:
         """Return the candidates that have weight, their entries, means and variances."""
         used = np.flatnonzero(self.shares)
         entries = tuple(bank.Entry(self.trends[j], self.seasonals[j]) for j in used)
-        return used, entries, *tables.predict(entries, [self.logs[j] for j in used])
+        means, variances = tables.predict(entries, [self.logs[j] for j in used])
+        return used, entries, means, variances
 
     def _day_ahead(self, tables: Tables, used: Array, means: Array) -> Array:
         """Return the table of predictions one column ahead, in the data's own units."""

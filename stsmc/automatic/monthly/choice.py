@@ -26,8 +26,8 @@ KINDS = len(CANDIDATES) // 2  # on each scale
 
 def on_both_scales(panel: Panel, z: Array) -> Panel:
     """Return a panel of the series in levels and then in logs, so that one call serves both."""
-    arrays = (np.tile(part, 2) for part in (panel.length, panel.first, panel.calendar_of))
-    return Panel(pd.RangeIndex(2 * len(panel.keys)), z.ravel(), {}, *arrays, panel.calendars, {})
+    length, first, of = (np.tile(a, 2) for a in (panel.length, panel.first, panel.calendar_of))
+    return Panel(pd.RangeIndex(len(length)), z.ravel(), {}, length, first, of, panel.calendars, {})
 
 
 def sample_of(model: Model, data: Adjusted, i: int, log: bool) -> Sample:
@@ -64,6 +64,10 @@ class Choice:
             name: getattr(self, name)[rows] for name in ("series", "scores", "weights", "notes")
         }
         return replace(self, **arrays, values=[values[rows] for values in self.values])
+
+    def weighted(self) -> Self:
+        """Return the series for which any candidate could be fitted."""
+        return self.take(np.flatnonzero(self.weights.any(axis=1)))
 
     def candidates(self, row: int) -> pd.DataFrame:
         """Return what one series tried."""
@@ -111,10 +115,10 @@ class Choice:
                 values = np.empty((*used.shape, len(model.parameter_names)))
                 values[0], values[1] = (self.values[j] for j in pair)
                 prepared = PanelFit(model, both, False, "standard")
-                moments = np.reshape(
+                mean, variance = np.reshape(
                     prepared.moments(np.vstack([*values]), used.ravel()), (2, 2, -1)
                 )
-                yield from ((j, *moments[:, s]) for s, j in enumerate(pair) if used[s].any())
+                yield from ((j, mean[s], variance[s]) for s, j in enumerate(pair) if used[s].any())
 
     def fitted(self, data: Adjusted) -> Array:
         """Return each row's prediction from the rows before it."""

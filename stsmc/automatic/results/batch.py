@@ -28,7 +28,7 @@ from ..selection import Selection
 from .findings import notes_of
 from .fit import AutoFit, fit_of
 
-_TABLE = {
+_TABLE: dict[str, Any] = {
     "period": float,
     "log": "boolean",
     "trend": object,

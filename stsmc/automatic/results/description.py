@@ -81,8 +81,8 @@ def offsets_of(found: Description, data: Adjusted) -> dict[Offset, Array]:
     for period, pattern in found.patterns.items():
         offsets[Pattern(features.seasons.name_of(period), period)] = pattern
     for name, part in adjustment.parts(series, grid).items():
-        period = features.periods.get(name)
-        offsets[Pattern(name, period) if period else Offset(name)] = part[int(found.log)]
+        long = features.periods.get(name)
+        offsets[Pattern(name, long) if long else Offset(name)] = part[int(found.log)]
     if adjustment.shifts:
         offsets[Offset(SHIFTS)] = adjustment.shifted(grid)[int(found.log)]
     return offsets

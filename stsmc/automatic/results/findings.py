@@ -12,6 +12,7 @@ from ..adjusting.features import Prior
 from ..notes import in_words
 
 _MOST_NAMED = 5
+_UNKNOWN = np.array([np.nan, np.inf])
 
 
 def notes_of(flags: int, adjustment: Adjustment | None, calendar: Calendar) -> list[str]:
@@ -71,6 +72,6 @@ def coefficients_of(found: Adjustment, series: Series, log: bool) -> pd.DataFram
         for block in found.features.blocks(series.calendar, np.arange(1), series.exog):
             for at, name in enumerate(block.names, column):
                 if effects.cov[at, at] > 0 or block.prior is Prior.REGRESSOR:
-                    rows[name] = table[at] / block.unit if effects.cov[at, at] else [np.nan, np.inf]
+                    rows[name] = table[at] / block.unit if effects.cov[at, at] else _UNKNOWN
             column += block.values.shape[1]
     return pd.DataFrame(list(rows.values()), list(rows), ["estimate", "se"], float)

@@ -259,7 +259,7 @@ class AutoFit(Fit):
         table = super().forecast_components(h, level, frame if names else None)
         if CLOSED in names:
             means = table.xs("mean", axis=1, level=1).drop(columns="slope", errors="ignore")
-            frame[CLOSED] = np.where(data.closed[-h:], -means.sum(axis=1), 0)
+            frame[CLOSED] = np.where(data.closed[-h:], -np.nansum(means.to_numpy(), axis=1), 0)
             table = super().forecast_components(h, level, frame)
         return table
 
@@ -270,13 +270,9 @@ class AutoFit(Fit):
         does logs, the choice is made afresh.
         """
         data, options = self._data, self._options
-        calendar, names = (
-            data.calendar.shift(data.steps),
-            [each.name for each in options.regressors],
-        )
-        new, exog = pair(
-            *(encoded(part, options.regressors) for part in (new, exog)), names, calendar
-        )
+        calendar, regressors = data.calendar.shift(data.steps), options.regressors
+        new, exog = encoded(new, regressors), encoded(exog, regressors)
+        new, exog = pair(new, exog, [each.name for each in regressors], calendar)
         y = data.read_next(new)
         refuse_outside(y, calendar, options)
         x = read_regressors(exog, options, calendar, ~np.isnan(y[:, 0]), by_name=True)
