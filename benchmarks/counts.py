@@ -101,6 +101,6 @@ def main():
         row(name, "stsmc", *judge(ours(train, freq, h), train, actual))
         row(name, "Training data", *judge(own_quantiles(train, h), train, actual))
         for method, model in peers(period).items() if find_spec("statsforecast") else ():
-            # AutoETS's seasons take minutes on the car parts, which have none to speak of.
+            # AutoETS would take minutes on the car parts, and is not made for them.
             if method == "IMAPA" or (method == "AutoETS") != (name == "Car parts"):
                 row(name, method, *judge(theirs(model, train, h), train, actual))

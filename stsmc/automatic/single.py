@@ -43,7 +43,8 @@ def auto(
 
     The candidates differ in their scale (levels or logs), trend and seasonal. Holidays,
     regressors and long seasons are estimated first, and outliers and breaks are set aside.
-    No choice depends on the data's units.
+    No choice depends on the data's units, except that small or intermittent whole numbers get
+    models of counts, with whole-number quantiles and an expected count as their ``mean``.
 
     Parameters
     ----------

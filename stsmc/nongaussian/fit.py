@@ -55,8 +55,13 @@ class LaplaceFit(Fit):
     ) -> pd.DataFrame:
         """Describe the predictive distribution of each of the next `h` observations.
 
-        See `Fit.forecast`. For counts, each limit or quantile is the least whole number whose
-        cumulative probability reaches it, so an interval covers at least its `level`.
+        For counts, each limit or quantile is the least whole number whose cumulative probability
+        reaches it, so an interval covers at least its `level`.
+
+        Parameters
+        ----------
+        h, level, exog, adjust, quantiles
+            As for `Fit.forecast`.
         """
         columns = self._inference.predictive(h, exog, adjust).columns(level, quantiles)
         return pd.DataFrame(columns, self._future(h))
@@ -74,6 +79,11 @@ class LaplaceFit(Fit):
 
         The mean and standard error are exact. The limits and quantiles are those of 20,000
         simulated paths, with fixed random numbers.
+
+        Parameters
+        ----------
+        h, level, exog, adjust, quantiles
+            As for `Fit.forecast`.
         """
         columns = total_columns(self._inference.joint(h, exog, adjust), level, quantiles)
         table = pd.DataFrame(columns, self._future(h))
@@ -96,6 +106,11 @@ class LaplaceFit(Fit):
 
     def smoothed_mean(self, level: float = 0.95) -> pd.DataFrame:
         """Return each observation's expected value given all the data, in the data's units.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
 
         Returns
         -------

@@ -83,6 +83,8 @@ def test_a_trend_and_a_seasonal_are_continued():
     fit = sts.auto(dated(np.random.default_rng(2).poisson(rate[:96])))
     assert (fit.forecast(12)["mean"] - rate[96:]).abs().sum() < 0.2 * rate[96:].sum()
     assert fit.candidates.loc[0, ["trend", "seasonal"]].tolist() == ["drift", "fixed"]
+    plain = (sts.Level() + sts.Poisson()).fit(fit.data)
+    assert 4 <= sts.compare({"auto": fit, "plain": plain}).loc["auto", "parameters"] <= 13
     parts = fit.forecast_components(12).xs("mean", axis=1, level=1).drop(columns="slope")
     assert (np.exp(parts.sum(axis=1)) - rate[96:]).abs().sum() < 0.2 * rate[96:].sum()
 

@@ -46,7 +46,7 @@ class Candidate(NamedTuple):
         return self.speed > 0.5
 
 
-# Chosen on hold-outs from the training parts of the collections in benchmarks/counts.py.
+# Chosen on hold-outs from training data, and on thinned and simulated series: docs/accuracy.md.
 CANDIDATES = [
     Candidate("level", 0.0, dense=1.0, sparse=0.5),
     Candidate("level", 0.3, dense=1.0, sparse=0.5),

@@ -32,6 +32,11 @@ class CountExplanation(LaplaceInference):
         super().__init__(model, sample, np.empty(0), "standard", True)
         self._group, self._data = group, data
 
+    @property
+    def n_estimated(self) -> int:
+        """What the effects are worth, and one each for the dispersion and the level's variance."""
+        return round(self._group.used[0]) + 2
+
     @cached_property
     def standardised(self) -> Array:
         """The quantile residuals."""

@@ -35,7 +35,7 @@ _TRENDS = np.array([each.trend for each in CANDIDATES], dtype=object)
 _FADES = np.array([each.fades for each in CANDIDATES])
 _MOST_EFFECT = 20.0  # on the log scale, however far a regressor strays
 
-# Chosen on hold-outs from the training parts of the collections in benchmarks/counts.py.
+# Chosen on hold-outs from training data, and on thinned and simulated series: docs/accuracy.md.
 _DENSE, _SPARSE = 0.1, 0.35  # shares of zeros, between which demand turns intermittent
 # The log rate of such demand falls by (_FADING / (age + _SHORTEST_LIFE))^2 a step, with the age
 # counted as at least that life: the longer an item has lasted, the less it is expected to fade.
@@ -62,7 +62,7 @@ class Counts:
 
     Attributes
     ----------
-    coefficients, variances, precisions, dispersion, rate, seasonal : ndarray
+    coefficients, variances, precisions, dispersion, rate, seasonal, used : ndarray
         As in `Regressed`.
     fading : ndarray
         The fall in the log rate at each step.
@@ -79,6 +79,7 @@ class Counts:
     dispersion: Array
     rate: Array
     seasonal: Array
+    used: Array
     fading: Array
     values: Array
     loglik: Array

@@ -40,6 +40,8 @@ class Regressed(NamedTuple):
         The mean at which that holds, which is larger than the average if the rates vary.
     seasonal : ndarray
         Whether some seasonal coefficient is clearly not zero.
+    used : ndarray
+        How many free coefficients the shrunken ones are worth.
     """
 
     coefficients: Array
@@ -48,6 +50,7 @@ class Regressed(NamedTuple):
     dispersion: Array
     rate: Array
     seasonal: Array
+    used: Array
 
 
 def regress(y: Array, x: Array, columns: Sequence[Columns], period: int) -> Regressed:
@@ -86,7 +89,7 @@ def regress(y: Array, x: Array, columns: Sequence[Columns], period: int) -> Regr
         rate = (rates**2).sum(axis=1) / rates.sum(axis=1)
     waves = np.repeat([not c.names for c in columns], [c.values.shape[1] for c in columns])
     seasonal = (waves * coefficients**2 > 4 * variances).any(axis=1)
-    return Regressed(coefficients, variances, precisions, dispersion, rate, seasonal)
+    return Regressed(coefficients, variances, precisions, dispersion, rate, seasonal, used)
 
 
 def _changes(y: Array, seen: Array, lag: int) -> Array:
