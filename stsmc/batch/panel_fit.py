@@ -63,7 +63,7 @@ class PanelFit:
         self.status = _all_ok(len(panel.keys))
         self.status[list(panel.errors)] = list(panel.errors.values())
         seen = ~np.isnan(panel.y)
-        self.nobs = panel.count(seen)
+        self.nobs = panel.length - panel.count(~seen)
         self._refuse((self.nobs == 0) & (not continues), "no observations")
         self._refuse(panel.count(np.isinf(panel.y)) > 0, "an infinite value")
         if log:
@@ -75,8 +75,7 @@ class PanelFit:
             self._refuse(panel.count(bad) > 0, f"a missing or infinite value in {name!r}")
         with np.errstate(divide="ignore", invalid="ignore"):
             self.y = np.log(panel.y) if log else panel.y
-        observed = np.append(np.flatnonzero(seen), len(seen))
-        self.leading = observed[np.searchsorted(observed, panel.start)] - panel.start
+        self.leading = _leading_gaps(seen, panel.start)
         self.x = np.zeros((len(self.y), self.structure.columns))
         zoned = any(map(has_moving_clock, panel.calendars))  # a seasonal may have to warn
         for _, series, _ in panel.by_calendar() if self.x.size or zoned else ():
@@ -243,6 +242,13 @@ class PanelFit:
         return Outcome(
             values, loglik, self.nobs, resolved * ~failed, np.where(failed, self.status, notes)
         )
+
+
+def _leading_gaps(seen: Array, start: Array) -> Array:
+    """Return the rows from each start to the next observation, or to the end of the panel."""
+    seen = np.append(seen, True)
+    after_gaps = np.append(np.flatnonzero(seen[1:] > seen[:-1]) + 1, len(seen))
+    return np.where(seen[start], 0, after_gaps[after_gaps.searchsorted(start)] - start)
 
 
 def _all_ok(count: int) -> Array:

@@ -51,7 +51,8 @@ def backward_derivatives(run: FilterRun, h: int) -> tuple[Array, Array] | None:
         return None
     scaled = np.r_[(y - mean)[regular] / variance, np.zeros(n_future)]
     d_mean, d_variance = _through_shocks(run, errors, scaled, cells // run.structure.series)
-    for weight in {t.weight for t in run.structure.terms if t.matrix not in SYMMETRIC} - {None}:
+    others = [term.weight for term in run.structure.terms if term.matrix not in SYMMETRIC]
+    for weight in {weight for weight in others if weight is not None}:
         d_mean[weight], d_variance[weight] = _by_differences(run, weight, cells)
     root = np.hstack(
         [d_mean[:, :-n_future] / np.sqrt(variance), d_variance[:, :-n_future] / variance / 2**0.5]
