@@ -239,6 +239,11 @@ class Seasonal(Component):
             return Block(count, terms, **start)
         table = _wave_table(self._cycle, harmonics, np.arange(steps))
         terms += [Term("Z", table, 0 * states, states), Term("T", 1.0, states, states)]
+        if start["prompt"]:
+            # Waves that are seen in only some seasons are nearly collinear. A rotation keeps the
+            # diffuse covariance, and gives each direction to one season, so that the filter can
+            # tell which were never seen.
+            start["diffuse"] = np.linalg.qr(table.T)[0]
         return Block(count, terms, **start, turn=turn)
 
 

@@ -65,3 +65,17 @@ def test_seasonals_that_make_up_a_whole_one_count_the_seasons_seen(form):
     y = model.simulate(800, params, seed=0).mask(np.random.default_rng(0).random(800) < 0.5)
     with pytest.warns(UserWarning, match="do not determine"):
         assert model.at(y, params).n_diffuse == len(set(y.dropna().index % 168)) < 168
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_unseen_seasons_of_a_long_trigonometric_seasonal_stay_unknown(seed):
+    rng = np.random.default_rng(seed)
+    y = np.where(rng.random(3 * 168) < 0.45, np.nan, rng.normal(size=3 * 168))
+    unseen = np.tile(np.isnan(y.reshape(3, 168)).all(axis=0), 3)
+    filled = {}
+    for form in ("trigonometric", "dummy"):
+        model = sts.Level() + sts.Seasonal(168, form, variance=0) + sts.Irregular()
+        with pytest.warns(sts.FitWarning, match="do not determine"):
+            filled[form] = model.at(y, {"level": 0.01, "irregular": 1}).interpolate()["mean"]
+    assert (filled["trigonometric"].isna() == unseen).all()
+    np.testing.assert_allclose(filled["trigonometric"], filled["dummy"], atol=1e-8)
