@@ -143,7 +143,7 @@ def _chosen_starts(structure: LinkedStructure) -> Sequence[int]:
         return range(8)
     if structure.states <= 96 or any(k.rank < len(k.members) for k in structure.links.values()):
         return range(4)
-    return (0, 3) if structure.states <= 192 else (3,)
+    return (0, 3) if structure.states <= 128 else (3,)
 
 
 def _signs(number: int, size: int) -> Array:
