@@ -49,17 +49,23 @@ class RollingErrors:
         self.nodes, size = fits.nodes, len(METHODS) + 1
         self.products, count = np.zeros((len(self.nodes), size, size)), np.zeros(len(self.nodes))
         for back, base in past.items():
-            actual, reconciler = fits.actual(fits.horizon, back), reconciler_for(fits, base, back)
-            found = [self.nodes.summed(reconciler.means(method, base.mean)) for method in METHODS]
-            errors = np.stack([*found, base.mean], axis=1)
-            errors -= actual[:, None]
-            errors[: len(base.usable)][~base.usable] = np.nan
-            unknown = np.isnan(errors[:, :1])
-            count += np.count_nonzero(~unknown, axis=(1, 2))
-            np.copyto(errors, 0, where=unknown)
-            self.products += errors @ errors.swapaxes(1, 2)
+            count += self._add(fits, base, back)
         scale = np.where(count > 0, count, np.nan) * fits.naive_error(min(past))
         self.products /= scale[:, None, None]
+
+    def _add(self, fits: BaseFits, base: Forecasts, back: int) -> Array:
+        """Add the errors from one origin, and return how many each node has."""
+        reconciler = reconciler_for(fits, base, back)
+        errors = np.empty((len(self.nodes), len(METHODS) + 1, fits.horizon))
+        for j, method in enumerate(METHODS):
+            errors[:, j] = self.nodes.summed(reconciler.means(method, base.mean))
+        errors[:, -1] = base.mean
+        errors -= fits.actual(fits.horizon, back)[:, None]
+        errors[: len(base.usable)][~base.usable] = np.nan
+        unknown = np.isnan(errors[:, :1])
+        np.copyto(errors, 0, where=unknown)
+        self.products += errors @ errors.swapaxes(1, 2)
+        return np.asarray(np.count_nonzero(~unknown, axis=(1, 2)))
 
     def rmsse(self, weights: Array) -> Array:
         """Return, by level, the root mean squared scaled error of a blend of methods."""
