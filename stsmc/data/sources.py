@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeGuard, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -103,11 +103,11 @@ def read_each(
     """Read series one by one, as a single fit would."""
     if columns and exog is None and not any(hasattr(data, "columns") for data in series):
         refuse_mismatch(exog, columns)
-    if exog is None and not columns and len(series) and all(map(_is_plain, series)):
-        length, zeros = np.array([len(y) for y in series]), np.zeros(len(series), dtype=int)
-        return Panel(
-            keys, np.concatenate(series, dtype=float), {}, length, zeros, zeros, (PLAIN,), {}
-        )
+    plain = [y for y in series if _is_plain(y)] if exog is None and not columns else []
+    if plain and len(plain) == len(series):
+        length, zeros = np.array([len(y) for y in plain]), np.zeros(len(plain), dtype=int)
+        values = np.concatenate(plain, dtype=float)
+        return Panel(keys, values, {}, length, zeros, zeros, (PLAIN,), {})
     ys, xs, calendars, numbers, errors = [], [], {PLAIN: 0}, [], {}
     for i, (data, own) in enumerate(zip(series, exog_for_each(exog, keys))):
         try:
@@ -132,7 +132,7 @@ def read_each(
     )
 
 
-def _is_plain(data: object) -> bool:
+def _is_plain(data: object) -> TypeGuard[Array]:
     """Whether a series is an array of numbers that needs no reading."""
     return type(data) is np.ndarray and data.ndim == 1 and data.dtype.kind in "fi" and data.size > 0
 
