@@ -6,6 +6,8 @@ For a new format, run this file as a script. Never write an existing folder agai
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -16,7 +18,8 @@ SAVED = Path(__file__).parents[1] / "saved"
 
 
 def figures(result):
-    return result.forecast(2).select_dtypes("number").to_numpy().ravel().tolist()
+    table = result.table if isinstance(result, sts.Impact) else result.forecast(2)
+    return table.select_dtypes("number").to_numpy().ravel().tolist()
 
 
 @pytest.mark.parametrize(
@@ -35,7 +38,24 @@ def examples():
     rich = sts.Level() + sts.Slope(damping=0.9) + sts.Cycle((8, 40)) + sts.ARMA(1, ar=[0.3])
     rich += sts.Seasonal(4, "harrison-stevens", variance=sts.Periodic(4, [3]))
     rich += sts.Intervention("1970Q3", "pulse") + sts.Irregular()
+    road, parts = sts.datasets.uk_road_casualties()[:96], sts.datasets.uk_van_drivers()["killed"]
+    days = pd.date_range("2022-01-03", periods=450)
+    noise = np.random.default_rng(0).normal(size=len(days))
+    daily = pd.Series(100 + 20 * (days.day_of_week > 4) + noise, days)
+    hourly = daily.set_axis(pd.date_range("2022-03-20", periods=450, freq="h", tz="Europe/Madrid"))
+    leaves = lungs.rename_axis("ds").reset_index().melt("ds", var_name="sex", value_name="y")
     return {
+        "forecast_only": local.fit(gas),
+        "holidays": (local + sts.Seasonal(7) + sts.Holidays("ES-MD", after=1)).fit(daily),
+        "trading_days": (local + sts.Seasonal(12) + sts.TradingDays("GB")).fit(road["front"]),
+        "local_clock": (local + sts.Seasonal(24, clock="local")).fit(hourly),
+        "counts": (sts.Level() + sts.NegativeBinomial()).fit(parts[:60]),
+        "counts_batch": (sts.Level() + sts.Poisson()).fit_many([parts[:60], parts[60:90]]),
+        "auto_counts": sts.auto(parts[:60]),
+        "auto_daily": sts.auto(daily, holidays="ES-MD", bounds=(0, 200)),
+        "auto_hourly": sts.auto(hourly),
+        "hierarchy": sts.fit_hierarchy(leaves, [["sex"]]),
+        "impact": sts.impact(road["front"], "1976-01", road[["rear"]], log=True),
         "fit": rich.fit(gas.to_timestamp().tz_localize("Europe/London"), log=True),
         "sutse": sts.SUTSE(local + sts.Seasonal(12, "trigonometric", 2), {"level": 1}).fit(lungs),
         "par": sts.PAR(2, 4, trend=True, distinct=[1]).fit(gas),
@@ -48,6 +68,7 @@ def examples():
 if __name__ == "__main__":
     (folder := SAVED / f"format{FORMAT}").mkdir()
     for name, result in examples().items():
-        result.save(folder / f"{name}.stsmc")
+        options = {name: True} if name == "forecast_only" else {}
+        result.save(folder / f"{name}.stsmc", **options)
     forecasts = {name: figures(result) for name, result in examples().items()}
     (folder / "forecasts.json").write_text(json.dumps(forecasts) + "\n")
