@@ -28,6 +28,7 @@ NAMES = [
     "hierarchy_coverage",
     "hierarchy_scale",
     "calibration",
+    "calibration_aggregation",
     "auto",
     "frequent",
     "weather",
