@@ -13,6 +13,7 @@ templates_path = ["site_parts"]
 exclude_patterns = ["site_parts"]
 
 default_role = "py:obj"
+suppress_warnings = ["ref.python"]  # a name such as "params" belongs to many classes
 autodoc_mock_imports = ["sktime"]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"

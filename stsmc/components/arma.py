@@ -27,7 +27,9 @@ _MOST_LAGS = 30
 @storable
 @dataclass(frozen=True, repr=False)
 class ARMA(Component):
-    """``x[t] = ar1 x[t-1] + ... + shock[t] + ma1 shock[t-1] + ...``, stationary around zero.
+    """Stationary noise that depends on its own past.
+
+    ``x[t] = ar1 x[t-1] + ... + shock[t] + ma1 shock[t-1] + ...``, stationary around zero.
 
     Parameters
     ----------

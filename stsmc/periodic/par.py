@@ -39,7 +39,9 @@ def _lagged(y: Array, order: int) -> Array:
 @storable
 @dataclass(frozen=True)
 class PAR:
-    """A periodic autoregression: ``y[t] = intercept + trend t + ar1 y[t-1] + ... + e[t]``.
+    """An autoregression whose coefficients depend on the season.
+
+    ``y[t] = intercept + trend t + ar1 y[t-1] + ... + e[t]``.
 
     Every coefficient depends on the season, and the errors have one variance. It is estimated
     by least squares on the observations whose lags are all observed.
