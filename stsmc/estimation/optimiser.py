@@ -107,9 +107,12 @@ def maximise(
     best = np.arange(0, problems * width, width) + search.value.reshape(-1, width).argmax(axis=1)
     promise, stride, _, _ = search.progress.take(best, 1)
     converged = promise < tolerance[best] + _STALLED_TOLERANCE * (stride < _SHORTEST_STRIDE)
-    # The last step is too small to need checking, and adds a digit or two.
+    # A last step that is too small to need checking adds a digit or two. Where the likelihood is
+    # flat, a step that promises nothing may still be long, so variances get a limit too.
     x, target = search.x.take(best, 0), search.target.take(best, 0)
-    short = converged & (np.abs(target - x) <= 1e-3 * reach).all(axis=1)
+    unlimited = np.isinf(reach)
+    limit = np.where(unlimited, 0.05 * np.abs(x * unlimited).max(axis=1)[:, None], 1e-3 * reach)
+    short = converged & (np.abs(target - x) <= limit).all(axis=1)
     return Optimum(np.where(short[:, None], target, x), search.value[best], converged, ends)
 
 

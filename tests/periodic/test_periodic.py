@@ -335,3 +335,12 @@ def test_sample_autocovariances_approach_the_theory():
     assert_allclose(
         form.sample_autocovariances(dated), np.roll(form.sample_autocovariances(y[:400]), 1, 0)
     )
+
+
+def test_a_flat_direction_does_not_carry_the_last_step_away():
+    truth = sts.Level() + sts.Seasonal(4, "harrison-stevens") + sts.Irregular()
+    rng, params = np.random.default_rng(60), {"level": 0.3, "seasonal": 0.1, "irregular": 1}
+    y = [truth.simulate(60, params, rng) for _ in range(26)][-1]
+    table = sts.select_periodic(y.to_numpy(), 4, criterion="aic").table
+    constant = table.loc[table["parameters"].idxmin(), "loglik"]
+    assert (table["loglik"] > constant - 1e-6).all()
