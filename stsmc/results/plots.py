@@ -74,7 +74,9 @@ def components(
         for axes, name in zip(panels, names):
             centre, half = mean[name].to_numpy(), half_width[name].to_numpy()
             if name in noise:
-                axes.vlines(x, 0, centre, color=COLOUR, linewidth=0.9)
+                # With no variance, an irregular is rounding error, which must not fill the panel.
+                real = np.abs(centre) > 1e-12 * series.abs().max()
+                axes.vlines(x, 0, centre * real, color=COLOUR, linewidth=0.9)
             else:
                 half = np.where(np.isfinite(half), half, np.nan)
                 axes.fill_between(x, centre - half, centre + half, color=COLOUR, alpha=0.2, lw=0)

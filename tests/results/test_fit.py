@@ -230,3 +230,10 @@ def test_a_cycle_is_found_and_its_intervals_cover():
     covered = pd.Series(data[200:].T.ravel()).between(table["lower"], table["upper"]).mean()
     assert found >= 95
     assert 0.92 < covered < 0.97
+
+
+def test_an_irregular_without_variance_is_drawn_flat():
+    model = sts.Level() + sts.Seasonal(12) + sts.Irregular()
+    y = np.log(sts.datasets.airline_passengers())
+    figure = model.at(y, {"level": 1e-3, "seasonal": 1e-4, "irregular": 0}).plot_components()
+    assert not np.any([line[:, 1] for line in figure.axes[-1].collections[0].get_segments()])
