@@ -19,7 +19,7 @@ from ..results.fit import Fit
 from ..results.forecasting import Adjust, forecast_columns, quantile_of, read_adjust, read_quantiles
 from ..results.predictor import inference_of
 from ..results.report import Report, Reported
-from ..storage.checks import require
+from ..storage.checks import require, try_out
 from ..storage.files import Storable
 from .columns import Columns, PanelStack, Table, TableStack, refuse_clashes
 from .diagnostics import tests_of
@@ -95,6 +95,7 @@ class BaseBatch(Reported, Storable):
         require(self._fitted.shape == (len(self.table),) == (count,), "the estimates")
         for i in np.flatnonzero(self._fitted)[:1]:
             self._single(i, self._source.take(slice(i, i + 1)))._verify()
+        try_out(lambda: self.forecast(2), series=count)
 
     # What a subclass may do faster.
 

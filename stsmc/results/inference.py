@@ -89,7 +89,8 @@ class Inference(Predictions):
             y, x = np.empty((0, structure.series)), np.empty((0, structure.columns))
             position = sample.steps, sample.steps - end["first"], end["state"]
             run = self.run_type(structure, y, x, end["centre"], values, method, *position)
-            self._end = Totals(*end["totals"]), run
+            loglik, *counts = end["totals"]
+            self._end = Totals(float(loglik), *map(int, counts)), run
 
     def arguments(self) -> dict[str, Any]:
         """Return what rebuilds this."""

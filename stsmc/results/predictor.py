@@ -7,7 +7,7 @@ import pandas as pd
 from .._types import Array
 from ..data.forgotten_sample import ForgottenSample
 from ..data.types import TableLike
-from ..storage.checks import require
+from ..storage.checks import require, try_out
 from ..storage.files import Storable
 from . import plots
 from .diagnostics import Diagnostics
@@ -38,6 +38,7 @@ class Predictor(Reported, Storable, Generic[Known]):
         if not isinstance(sample, ForgottenSample):
             require(self._inference.standardised.shape == sample.y.shape, "the predictions")
         repr(self)
+        try_out(lambda: self.forecast(2))
 
     def _join(self, parts: list[Any], axis: Literal[0, 1] = 1) -> Any:
         """Put together one result for each series."""

@@ -1,6 +1,8 @@
 """Checking that the data in a file hold together, so that a fault shows when it is loaded."""
 
-from collections.abc import Hashable
+import warnings
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,23 @@ from ..data.forgotten_sample import ForgottenSample
 from ..data.panel import Panel
 from ..data.sample import Sample
 
+_MOST_TRIED = 1000  # series; beyond that, a trial would make loading slow
+
 
 def require(holds: object, what: str) -> None:
     """Refuse a file in which something is not as `save` writes it."""
     if not holds:
         raise ValueError(f"it has impossible values for {what}")
+
+
+def try_out(*uses: Callable[[], object], series: int = 1) -> None:
+    """Use a loaded result once, so that a part of the wrong type or shape shows now.
+
+    A ValueError is no sign of damage: a forecast may just need its regressors.
+    """
+    for use in uses if series <= _MOST_TRIED else ():
+        with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+            use()
 
 
 def is_array(value: object, kind: type, *shape: int | None) -> bool:

@@ -27,14 +27,8 @@ CHANGES = [
     lambda a: a + 10**12,
     lambda a: a * np.nan,
 ]
-USES = [
-    repr,
-    lambda result: result.forecast(2),
-    lambda result: str(result.summary()),
-    lambda result: result.residuals(),
-    lambda result: result.params,
-    lambda result: result.table if hasattr(result, "status") else result.data,
-]
+MEMBERS = ["params", "table", "data"]
+CALLS = {"__repr__": (), "forecast": (2,), "summary": (), "residuals": ()}
 
 
 def members_of(path):
@@ -77,9 +71,10 @@ def altered(members, rng):
 def use(path):
     with contextlib.suppress(ValueError):
         result = sts.load(path)
-        for call in USES:
+        for name in {*MEMBERS, *CALLS}.intersection(dir(result)):
             with contextlib.suppress(ValueError):
-                call(result)
+                member = getattr(result, name)
+                str(member(*CALLS[name]) if name in CALLS else member)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -20,7 +20,7 @@ from ...data.types import Seed, TableLike
 from ...results import plots
 from ...results.forecasting import forecast_columns, quantile_of, read_quantiles
 from ...results.report import Report, Reported
-from ...storage.checks import is_array, require
+from ...storage.checks import is_array, require, try_out
 from ...storage.files import Storable, storable
 from .base import BaseFits, Forecasts, computed
 from .errors import error_factors
@@ -83,6 +83,7 @@ class Hierarchy(Reported, Storable):
             require(
                 (chosen.weights >= 0).all() and np.isclose(chosen.weights.sum(), 1), "the weights"
             )
+        try_out(lambda: self.forecast(2), series=len(nodes))
 
     def _compared(self) -> MethodShares:
         if self._selection is None:

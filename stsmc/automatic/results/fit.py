@@ -21,7 +21,7 @@ from ...results.fit import Fit
 from ...results.forecasting import Adjust
 from ...results.inference import Inference
 from ...results.report import Report
-from ...storage.checks import require
+from ...storage.checks import require, try_out
 from ...storage.files import storable
 from .. import choosing
 from ..adjusting.adjusted import series_of
@@ -94,6 +94,7 @@ class AutoFit(Fit):
         self._selection.verify(1)
         self._selection.fitted(self._panel)
         require(len(self.candidates) > 0 and isinstance(self.notes, list), "the candidates")
+        try_out(lambda: self.forecast(2), lambda: self.coefficients, lambda: self.aic)
 
     def _without_data(self) -> Self:
         raise ValueError("an automatic fit forecasts from its data; save it without forecast_only")
