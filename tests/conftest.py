@@ -11,6 +11,7 @@ from stsmc import kernels
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which already fill the cores
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
